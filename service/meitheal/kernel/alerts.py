@@ -1,0 +1,89 @@
+"""What trustees should notice about a month."""
+
+from dataclasses import dataclass
+from fractions import Fraction
+
+from meitheal.kernel.cycle import Dealing, Figures
+from meitheal.kernel.money import money_text, percent_text
+from meitheal.kernel.refusal import Invalid
+
+CONFIRM_BEYOND = Fraction("0.4")
+
+
+class OutlierNotConfirmed(Invalid):
+    """The market value implies a return beyond ±40%, and `confirm_outlier` is not set."""
+
+    code = "outlier_not_confirmed"
+
+
+@dataclass(frozen=True)
+class Alert:
+    code: str
+    detail: str
+
+
+@dataclass(frozen=True)
+class Thresholds:
+    ratio: Fraction
+    market_return: Fraction
+    buffer_months: int
+
+
+def check_outlier(market_value: int, invested: int, confirmed: bool) -> None:
+    if not confirmed and _moved_beyond(market_value, invested, CONFIRM_BEYOND):
+        raise OutlierNotConfirmed(
+            f"{_describe_move(market_value, invested)} Check it; if it is right, send it again "
+            "with confirm_outlier.",
+            field="market_value",
+        )
+
+
+def dealing_alerts(dealing: Dealing, buffer_left: int, thresholds: Thresholds) -> list[Alert]:
+    alerts = []
+    if dealing.external_support:
+        support = money_text(dealing.external_support)
+        detail = f"The buffer is exhausted: paying members takes {support} of external support."
+        alerts.append(Alert("external_support", detail))
+    paid = -dealing.buffer_transfer
+    if buffer_left < paid * thresholds.buffer_months:
+        detail = (
+            f"The buffer pays {money_text(paid)} and has {money_text(buffer_left)} left: "
+            f"less than {thresholds.buffer_months} months at this rate."
+        )
+        alerts.append(Alert("buffer_low", detail))
+    return alerts
+
+
+def month_alerts(figures: Figures, thresholds: Thresholds) -> list[Alert]:
+    alerts = dealing_alerts(figures.dealing, figures.dealt_buffer_balance, thresholds)
+    if figures.declared_return < 0:
+        detail = f"The return is negative: {percent_text(figures.declared_return, 4)}."
+        alerts.append(Alert("negative_return", detail))
+    if figures.smoothed_value > figures.market_value * thresholds.ratio:
+        detail = (
+            f"Smoothed value ({money_text(figures.smoothed_value)}) is over "
+            f"{percent_text(thresholds.ratio, 0)} of market value "
+            f"({money_text(figures.market_value)}): some members may gain by not contributing."
+        )
+        alerts.append(Alert("smoothed_above_market", detail))
+    if _moved_beyond(figures.market_value, figures.dealt_market_value, thresholds.market_return):
+        detail = _describe_move(figures.market_value, figures.dealt_market_value)
+        alerts.append(Alert("outlying_market_value", detail))
+    if figures.correction_term:
+        detail = (
+            f"The return includes {percent_text(figures.correction_term, 4)} for restated "
+            f"market values, which moved smoothed value by {money_text(figures.correction)}."
+        )
+        alerts.append(Alert("correction_applied", detail))
+    return alerts
+
+
+def _moved_beyond(market_value: int, invested: int, limit: Fraction) -> bool:
+    return abs(market_value - invested) > invested * limit
+
+
+def _describe_move(market_value: int, invested: int) -> str:
+    move = f"The market value goes from {money_text(invested)} to {money_text(market_value)}"
+    if invested == 0:
+        return f"{move}."
+    return f"{move}, a return of {percent_text(Fraction(market_value, invested) - 1, 1)}."

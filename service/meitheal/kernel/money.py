@@ -1,0 +1,85 @@
+"""Whole cents and exact rates. All rounding is half to even, on the exact product.
+
+Python's `round` does that for a `Fraction`; `scale` does it for arrays of cents.
+"""
+
+from decimal import Decimal
+from fractions import Fraction
+
+import numpy as np
+
+from meitheal.kernel.numbers import Ints
+from meitheal.kernel.refusal import Invalid
+
+RATE_PLACES = 10
+# Leaves int64 room to add ninety such amounts.
+MAX_CENTS = 10**17 - 1
+
+
+class FigureOutOfRange(Invalid):
+    """A resulting figure is too large to book."""
+
+    code = "figure_out_of_range"
+
+
+def to_cents(amount: Decimal) -> int:
+    cents = Fraction(amount) * 100
+    if cents.denominator != 1:
+        raise ValueError("has a fraction of a cent")
+    return cents.numerator
+
+
+def from_cents(cents: int) -> Decimal:
+    # Built from text, because Decimal arithmetic rounds to the context's precision.
+    return Decimal(f"{cents}E-2")
+
+
+def to_decimal(value: Fraction, places: int = RATE_PLACES) -> Decimal:
+    return Decimal(f"{round(value * 10**places)}E-{places}")
+
+
+def money_text(cents: int) -> str:
+    """For sentences: 1,234.50."""
+    return f"{from_cents(cents):,}"
+
+
+def percent_text(rate: Fraction, places: int = 2) -> str:
+    return f"{to_decimal(rate * 100, places):f}%"
+
+
+def quotient(numerator: int, denominator: int) -> Fraction | None:
+    return Fraction(numerator, denominator) if denominator else None
+
+
+def scale(cents: Ints, rate: Fraction) -> Ints:
+    """round(cents × rate) for every entry, exactly."""
+    if abs(rate.numerator) >= 2**62 or rate.denominator > 2**50:
+        exact = [round(amount * rate) for amount in cents.tolist()]
+        require_bookable(max(map(abs, exact), default=0))
+        return np.array(exact, dtype=np.int64)
+    return multiply_divide(cents, rate.numerator, rate.denominator)
+
+
+def multiply_divide(cents: Ints, numerator: Ints | int, denominator: Ints | int) -> Ints:
+    """round(cents × numerator / denominator), exactly, for denominators from 1 to 2**50.
+
+    The product may not fit in int64. A float estimate of the quotient is out by less than a
+    hundred, so the remainder that it leaves does fit, and wrapping arithmetic finds it exactly.
+    """
+    estimate = cents * (np.asarray(numerator, dtype=np.float64) / denominator)
+    require_bookable(np.abs(estimate).max(initial=0))
+    whole = estimate.astype(np.int64)
+    carry, remainder = np.divmod(cents * numerator - whole * denominator, denominator)
+    whole += carry
+    whole += 2 * remainder + (whole & 1) > denominator
+    return whole
+
+
+def total(cents: Ints) -> int:
+    """The exact sum, however large: the halves of each entry are added separately."""
+    return (int((cents >> 32).sum()) << 32) + int((cents & 0xFFFFFFFF).sum())
+
+
+def require_bookable(largest_cents: float) -> None:
+    if largest_cents > MAX_CENTS:
+        raise FigureOutOfRange(f"An amount would exceed {money_text(MAX_CENTS)}.")

@@ -1,0 +1,1 @@
+"""The scheme's formulas run forward in floats, over many paths at once."""
