@@ -1,0 +1,1 @@
+"""Keys and roles, and the record that every write leaves."""

@@ -1,0 +1,38 @@
+from sqlalchemy import BigInteger, Boolean, Column, DateTime, Identity, Index, Table, Text
+from sqlalchemy.dialects.postgresql import ARRAY, JSONB
+
+from meitheal.db.columns import metadata, time_of_writing
+
+api_keys = Table(
+    "api_keys",
+    metadata,
+    Column("name", Text, primary_key=True),
+    Column("secret_hash", Text, nullable=False, unique=True),
+    Column("role", Text, nullable=False),
+    Column("schemes", ARRAY(Text)),
+    time_of_writing("created_at"),
+    Column("revoked_at", DateTime(timezone=True)),
+)
+
+audit_events = Table(
+    "audit_events",
+    metadata,
+    Column("id", BigInteger, Identity(), primary_key=True),
+    time_of_writing("at"),
+    Column("key", Text, nullable=False),
+    Column("action", Text, nullable=False),
+    Column("scheme", Text),
+    Column("detail", JSONB, nullable=False),
+    Index("audit_events_by_scheme", "scheme", "id"),
+)
+
+idempotency_keys = Table(
+    "idempotency_keys",
+    metadata,
+    Column("key", Text, primary_key=True),
+    Column("idempotency_key", Text, primary_key=True),
+    Column("request_hash", Text, nullable=False),
+    Column("reply", Text),
+    Column("created", Boolean),
+    time_of_writing("at"),
+)

@@ -1,0 +1,95 @@
+"""One write: a transaction that records who made it, and that a retry cannot repeat."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Generic, TypeVar
+
+from pydantic import BaseModel
+from pydantic_core import to_jsonable_python
+from sqlalchemy import Connection
+from sqlalchemy.dialects.postgresql import insert
+
+from meitheal.access.caller import Caller
+from meitheal.access.tables import audit_events, idempotency_keys
+from meitheal.db.engine import Database
+from meitheal.errors import Conflict
+
+Result = TypeVar("Result", bound=BaseModel)
+
+_RECORD = audit_events.insert()
+
+
+class IdempotencyKeyReused(Conflict):
+    """This `Idempotency-Key` was used for a different request."""
+
+    code = "idempotency_key_reused"
+
+
+@dataclass(frozen=True)
+class Work:
+    connection: Connection
+    caller: Caller
+
+    def record(self, action: str, scheme: str | None = None, **detail: object) -> None:
+        event = {"key": self.caller.key, "action": action, "scheme": scheme}
+        self.connection.execute(_RECORD, {**event, "detail": to_jsonable_python(detail)})
+
+
+@dataclass(frozen=True)
+class Outcome(Generic[Result]):
+    reply: Result
+    created: bool = False
+
+
+@dataclass(frozen=True)
+class Retry(Generic[Result]):
+    """What is needed to recognise a repeated request and answer it as before."""
+
+    idempotency_key: str
+    request_hash: str
+    reply_type: type[Result]
+
+
+def perform(
+    database: Database,
+    caller: Caller,
+    operation: Callable[[Work], Outcome[Result]],
+    *,
+    retry: Retry[Result] | None = None,
+    dry_run: bool = False,
+) -> Outcome[Result]:
+    """Run an operation wholly or not at all. It has committed when this returns."""
+    with database.writing() as connection:
+        work = Work(connection, caller)
+        if dry_run:
+            reply = operation(work).reply
+            connection.rollback()
+            return Outcome(reply)
+        return _once(work, operation, retry) if retry else operation(work)
+
+
+def _once(
+    work: Work, operation: Callable[[Work], Outcome[Result]], retry: Retry[Result]
+) -> Outcome[Result]:
+    claims = idempotency_keys
+    claim = {"key": work.caller.key, "idempotency_key": retry.idempotency_key}
+    # A racing claim waits here until the first one commits or rolls back.
+    claimed = work.connection.scalar(
+        insert(claims)
+        .values(**claim, request_hash=retry.request_hash)
+        .on_conflict_do_nothing()
+        .returning(claims.c.key)
+    )
+    this_claim = [claims.c[name] == value for name, value in claim.items()]
+    if claimed:
+        outcome = operation(work)
+        stored = {"reply": outcome.reply.model_dump_json(), "created": outcome.created}
+        work.connection.execute(claims.update().where(*this_claim).values(stored))
+        return outcome
+    first = work.connection.execute(claims.select().where(*this_claim)).one()
+    if first.request_hash != retry.request_hash:
+        raise IdempotencyKeyReused(
+            "This Idempotency-Key came with a different request before. Use a new one.",
+            field="Idempotency-Key",
+        )
+    return Outcome(retry.reply_type.model_validate_json(first.reply), first.created)

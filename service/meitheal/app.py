@@ -1,0 +1,49 @@
+"""The web application: every feature's routes on one database."""
+
+from fastapi import FastAPI
+from fastapi_offline import FastAPIOffline
+
+from meitheal import __version__
+from meitheal.access import routes as access
+from meitheal.calculators import routes as calculators
+from meitheal.db.engine import Database
+from meitheal.http import health
+from meitheal.http.contract import complete_contract
+from meitheal.http.problems import handle_errors
+from meitheal.schemes import routes as schemes
+
+_DESCRIPTION = """
+Meitheal runs collective pension schemes.
+
+**To try it**, press *Authorize* and paste a key: the first start printed an admin key. Then run
+the examples from top to bottom.
+
+- Booked money and rates are decimal strings. JSON numbers are accepted too, and read exactly.
+- Rates are fractions: 4% is `0.04`. Months are `YYYY-MM`. Unknown fields are refused.
+- A success reply means that the write is committed. After any other outcome, send it again.
+- Errors are RFC 9457 problem documents with a stable `code`.
+- With `Accept: text/csv`, a list comes whole, as CSV.
+"""
+
+
+def create_app(database: Database | None) -> FastAPI:
+    """Without a database, the application can only describe itself."""
+    app: FastAPI = FastAPIOffline(
+        title="Meitheal",
+        version=__version__,
+        description=_DESCRIPTION,
+        redoc_url=None,
+        redirect_slashes=False,
+        swagger_ui_parameters={
+            "tryItOutEnabled": True,
+            "defaultModelsExpandDepth": 0,
+            "validatorUrl": None,
+        },
+    )
+    app.state.database = database
+    for feature in (schemes, calculators, access):
+        app.include_router(feature.routes.router)
+    app.include_router(health.router)
+    handle_errors(app)
+    complete_contract(app)
+    return app

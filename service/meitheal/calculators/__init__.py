@@ -1,0 +1,1 @@
+"""Models that store nothing. With `{}`, each runs its paper's worked example."""

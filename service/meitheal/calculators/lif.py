@@ -1,0 +1,69 @@
+"""The Lifetime Income Fund and its protection fund, projected by year."""
+
+from itertools import pairwise
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field, field_validator
+
+from meitheal.fields import AS_FLOAT, Body, Reply
+from meitheal.kernel import lif_projection
+from meitheal.schemes.schemas.terms import LifEntryAge, LifYears
+
+
+class LifInput(Body):
+    amount: Annotated[float, Field(gt=0, le=1e15), AS_FLOAT] = 150
+    gross_return: Annotated[float, Field(ge=-0.3, le=0.3), AS_FLOAT] = 0.045
+    deduction: Annotated[float, Field(ge=0, le=0.1), AS_FLOAT] = 0.0245
+    entry_age: LifEntryAge = 75
+    years: LifYears = 15
+    survivors: list[Annotated[float, Field(ge=0, le=1e12), AS_FLOAT]] | None = Field(
+        None,
+        min_length=2,
+        max_length=101,
+        description="The number who enter, then the number alive at the end of each year. "
+        "By default, those of Fagan (2022), Table 4.",
+    )
+
+    @field_validator("survivors")
+    @classmethod
+    def _never_rise(cls, survivors: list[float] | None) -> list[float] | None:
+        if survivors and (not survivors[0] or any(b > a for a, b in pairwise(survivors))):
+            raise ValueError("must start above zero and never rise")
+        return survivors
+
+
+class LifYear(Reply):
+    year: int
+    age: int = Field(description="At the start of the year.")
+    payout: float = Field(description="To each member.")
+    balance: float = Field(description="Of each member, at the end of the year.")
+    survivors: float
+    protection_fund_flow: float
+    protection_fund: float = Field(description="For the whole cohort, at the end of the year.")
+
+
+class LifResult(Reply):
+    break_even_deduction: float | None = Field(
+        description="The deduction that leaves the protection fund at zero in the last year; "
+        "null if none up to 50% would."
+    )
+    items: list[LifYear]
+
+
+def calculate(given: LifInput) -> LifResult:
+    survivors = np.array(given.survivors or lif_projection.FAGAN_SURVIVORS, dtype=np.float64)
+    projection = lif_projection.project(
+        given.amount, given.gross_return, given.deduction, survivors, given.years
+    )
+    items = [
+        LifYear(
+            year=index + 1,
+            age=given.entry_age + index,
+            survivors=alive,
+            **{name: values[index] for name, values in vars(projection).items()},
+        )
+        for index, alive in enumerate(survivors[1:])
+    ]
+    break_even = lif_projection.break_even_deduction(given.gross_return, survivors, given.years)
+    return LifResult(items=items, break_even_deduction=break_even)

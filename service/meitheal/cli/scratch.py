@@ -1,0 +1,42 @@
+"""The real service on a database that is thrown away afterwards."""
+
+import os
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from meitheal.access.keys import ensure_admin_key
+from meitheal.client import Client
+from meitheal.db.startup import open_database
+from meitheal.settings import Settings
+
+
+@contextmanager
+def scratch_service() -> Iterator[Client]:
+    import uvicorn
+
+    from meitheal.app import create_app
+    from meitheal.cli.serve import bind
+
+    # Root's own temporary folder may be closed to the user that PostgreSQL runs as.
+    parent = "/tmp" if os.geteuid() == 0 else None
+    with (
+        TemporaryDirectory(prefix="meitheal-scratch-", dir=parent) as folder,
+        open_database(Settings(database_url=None, data_dir=Path(folder))) as database,
+        bind("127.0.0.1", 0) as listener,
+    ):
+        key = ensure_admin_key(database, None)
+        assert key
+        server = uvicorn.Server(uvicorn.Config(create_app(database), log_level="warning"))
+        thread = threading.Thread(target=server.run, args=([listener],))
+        listener.listen()
+        thread.start()
+        try:
+            url = f"http://127.0.0.1:{listener.getsockname()[1]}"
+            with Client(url, key, trust_env=False) as client:
+                yield client
+        finally:
+            server.should_exit = True
+            thread.join()

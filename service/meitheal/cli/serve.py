@@ -1,0 +1,83 @@
+"""`meitheal serve`."""
+
+import multiprocessing
+import os
+import signal
+import socket
+import sys
+import threading
+from typing import Annotated
+
+import typer
+
+from meitheal.access.keys import ensure_admin_key
+from meitheal.cli.options import DataDir, settings_for
+from meitheal.db.engine import Database
+from meitheal.db.startup import open_database
+from meitheal.errors import SetupError
+
+LISTENING = "Meitheal is listening on "
+_SHORTEST_GOOD_KEY = 20
+
+
+def serve(
+    host: Annotated[str, typer.Option(help="The address to listen on.")] = "127.0.0.1",
+    port: Annotated[int, typer.Option(min=0, max=65535, help="0 picks a free one.")] = 8000,
+    data_dir: DataDir = None,
+    workers: Annotated[int, typer.Option(min=1, max=64, help="API processes.")] = 1,
+) -> None:
+    """Migrate the database, then serve the API."""
+    import uvicorn
+    from uvicorn.supervisors import Multiprocess
+
+    settings = settings_for(data_dir)
+    configured = settings.admin_key.get_secret_value() if settings.admin_key else None
+    with bind(host, port) as listener, open_database(settings) as database:
+        if secret := ensure_admin_key(database, configured):
+            print(f"Admin key, shown only this once: {secret}", flush=True)
+        if configured and len(configured) < _SHORTEST_GOOD_KEY:
+            print("Warning: MEITHEAL_ADMIN_KEY is short enough to guess.", file=sys.stderr)
+        # Each API process finds the database here, whichever kind it is.
+        os.environ["MEITHEAL_DATABASE_URL"] = database.url.render_as_string(hide_password=False)
+        database.close()
+        config = uvicorn.Config(
+            f"{__name__}:process_app",
+            factory=True,
+            workers=workers,
+            access_log=False,  # a path can hold a member's reference
+            log_level="warning",
+            timeout_keep_alive=65,
+        )
+        shown_host = f"[{host}]" if ":" in host else host
+        url = f"http://{shown_host}:{listener.getsockname()[1]}"
+        listener.listen(config.backlog)
+        print(f"{LISTENING}{url} (try {url}/docs)", flush=True)
+        if workers == 1:
+            uvicorn.Server(config).run(sockets=[listener])
+        else:
+            Multiprocess(config, sockets=[listener]).run()
+
+
+def process_app() -> object:
+    from meitheal.app import create_app
+
+    if parent := multiprocessing.parent_process():
+
+        def end_with_parent() -> None:
+            parent.join()
+            os.kill(os.getpid(), signal.SIGTERM)
+
+        threading.Thread(target=end_with_parent, daemon=True).start()
+    return create_app(Database(os.environ["MEITHEAL_DATABASE_URL"]))
+
+
+def bind(host: str, port: int) -> socket.socket:
+    """Bound before anything else starts, so that a port in use fails at once."""
+    listener = socket.socket(socket.AF_INET6 if ":" in host else socket.AF_INET)
+    listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+    try:
+        listener.bind((host, port))
+    except OSError as error:
+        listener.close()
+        raise SetupError(f"Cannot listen on {host}:{port}: {error.strerror}.") from error
+    return listener

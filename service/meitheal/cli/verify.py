@@ -1,0 +1,52 @@
+"""`meitheal verify`."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from meitheal.cli.options import ApiKey, DataDir, Url, existing_database, remote_client
+from meitheal.schemes import store
+from meitheal.schemes import verify as verification
+from meitheal.schemes.schemas.months import Verification
+
+
+def verify(
+    schemes: Annotated[list[str] | None, typer.Argument(help="By default, all of them.")] = None,
+    data_dir: DataDir = None,
+    url: Url = None,
+    key: ApiKey = None,
+) -> None:
+    """Recompute all history, on the database or through --url. Exits 1 if anything differs."""
+    results = _remotely(url, key, schemes) if url else _directly(data_dir, schemes)
+    passed = failed = 0
+    for name, result in results:
+        if result.ok:
+            passed += 1
+            print(f"{name}: ok, {result.months_verified} months, hash {result.hash}")
+            continue
+        failed += 1
+        print(f"{name}: DIFFERS at {result.month or 'its terms'}")
+        for each in result.differences:
+            print(f"  {each.field}: stored {each.stored}, recomputed {each.recomputed}")
+    print(f"{passed} verified, {failed} failed.")
+    if failed:
+        raise typer.Exit(1)
+
+
+def _remotely(
+    url: str, key: str | None, names: list[str] | None
+) -> Iterator[tuple[str, Verification]]:
+    with remote_client(url, key) as client:
+        for name in names or [summary.scheme for summary in client.schemes()]:
+            yield name, client.verify(name)
+
+
+def _directly(data_dir: Path | None, names: list[str] | None) -> Iterator[tuple[str, Verification]]:
+    with existing_database(data_dir) as database:
+        with database.reading() as connection:
+            names = names or store.scheme_names(connection)
+        for name in names:
+            with database.reading() as connection:
+                yield name, verification.verify(connection, name)

@@ -1,0 +1,194 @@
+"""A typed client for the service.
+
+with Client("http://127.0.0.1:8000", key) as client:
+    client.create_scheme("example", start_month="2020-01")
+    month = client.post_and_declare("example", "2020-01", "10.00", "0", "9.67")
+"""
+
+import time
+import uuid
+from collections.abc import Iterator
+from decimal import Decimal
+from typing import Any, Self, TypeVar
+from urllib.parse import quote
+
+import httpx
+from pydantic import BaseModel, ValidationError
+
+from meitheal.fields import Page
+from meitheal.kernel.months import Month
+from meitheal.schemes.schemas.changes import Correction, SchemeReview
+from meitheal.schemes.schemas.lif import LifInstalment, LifPayouts
+from meitheal.schemes.schemas.months import Explanation, MonthsImport, SchemeMonth, Verification
+from meitheal.schemes.schemas.terms import Scheme, SchemeSummary
+from meitheal.validation import Problem
+
+Amount = Decimal | str | int
+AnyMonth = Month | str
+Model = TypeVar("Model", bound=BaseModel)
+
+_RETRY_STATUSES = (502, 503, 504)
+
+
+class ApiError(Exception):
+    """The service refused. `code` is stable, and `problem.errors` says where."""
+
+    def __init__(self, response: httpx.Response) -> None:
+        self.status = response.status_code
+        try:
+            self.problem: Problem | None = Problem.model_validate_json(response.content)
+        except ValidationError:
+            self.problem = None  # from a proxy, perhaps
+        self.code = self.problem.code if self.problem else f"http_{self.status}"
+        detail = self.problem.detail if self.problem else response.reason_phrase
+        super().__init__(f"{detail} ({self.code})")
+
+
+class Client:
+    """Retries through an outage. That is safe: no request of its own can count twice."""
+
+    def __init__(self, url: str, key: str, *, retries: int = 3, **httpx_options: Any) -> None:
+        self._retries = retries
+        headers = {"Authorization": f"Bearer {key}"}
+        httpx_options.setdefault("timeout", 300)
+        self._http = httpx.Client(base_url=url, headers=headers, **httpx_options)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._http.close()
+
+    def create_scheme(self, scheme: str, *, start_month: AnyMonth, **terms: Any) -> Scheme:
+        body = {"start_month": start_month, **terms}
+        return self._call(Scheme, "PUT", _path(scheme), json=body)
+
+    def scheme(self, scheme: str) -> Scheme:
+        return self._call(Scheme, "GET", _path(scheme))
+
+    def schemes(self) -> Iterator[SchemeSummary]:
+        return self._list(Page[SchemeSummary], _path())
+
+    def post_cashflow(
+        self, scheme: str, month: AnyMonth, contributions: Amount, benefits: Amount
+    ) -> SchemeMonth:
+        body = {"contributions": contributions, "benefits": benefits}
+        return self._call(SchemeMonth, "PUT", _path(scheme, "months", month, "cashflow"), json=body)
+
+    def deal(self, scheme: str, month: AnyMonth) -> SchemeMonth:
+        return self._call(SchemeMonth, "POST", _path(scheme, "months", month, "dealing"))
+
+    def post_valuation(
+        self, scheme: str, month: AnyMonth, market_value: Amount, **optional: Any
+    ) -> SchemeMonth:
+        path = _path(scheme, "months", month, "valuation")
+        return self._call(SchemeMonth, "PUT", path, json={"market_value": market_value, **optional})
+
+    def declare(self, scheme: str, month: AnyMonth, *, if_match: str | None = None) -> SchemeMonth:
+        """Pass a preview's `etag` to declare those figures or nothing."""
+        path = _path(scheme, "months", month, "declaration")
+        headers = {"If-Match": if_match} if if_match else {}
+        return self._call(SchemeMonth, "POST", path, headers=headers)
+
+    def post_and_declare(
+        self,
+        scheme: str,
+        month: AnyMonth,
+        contributions: Amount,
+        benefits: Amount,
+        market_value: Amount,
+        **optional: Any,
+    ) -> SchemeMonth:
+        body = {"contributions": contributions, "benefits": benefits, "market_value": market_value}
+        return self._call(SchemeMonth, "PUT", _path(scheme, "months", month), json=body | optional)
+
+    def import_months(self, scheme: str, file: bytes, **options: Any) -> MonthsImport:
+        path = _path(scheme, "months", "import")
+        return self._call(MonthsImport, "POST", path, content=file, params=options)
+
+    def month(self, scheme: str, month: AnyMonth) -> SchemeMonth:
+        return self._call(SchemeMonth, "GET", _path(scheme, "months", month))
+
+    def months(self, scheme: str) -> Iterator[SchemeMonth]:
+        return self._list(Page[SchemeMonth], _path(scheme, "months"))
+
+    def explanation(self, scheme: str, month: AnyMonth) -> Explanation:
+        return self._call(Explanation, "GET", _path(scheme, "months", month, "explanation"))
+
+    def correct(
+        self, scheme: str, month: AnyMonth, market_value: Amount, reason: str, **optional: Any
+    ) -> Correction:
+        path = _path(scheme, "months", month, "corrections")
+        body = {"market_value": market_value, "reason": reason, **optional}
+        return self._call(Correction, "POST", path, json=body)
+
+    def review(self, scheme: str, effective_month: AnyMonth, **changes: Any) -> SchemeReview:
+        body = {"effective_month": effective_month, **changes}
+        return self._call(SchemeReview, "POST", _path(scheme, "reviews"), json=body)
+
+    def lif_payouts(
+        self, scheme: str, entry_month: AnyMonth, amount: Amount
+    ) -> Iterator[LifInstalment]:
+        path = _path(scheme, "lif-payouts")
+        return self._list(Page[LifInstalment], path, entry_month=entry_month, amount=amount)
+
+    def lif_month_payouts(
+        self, scheme: str, policies: list[dict[str, Any]], month: AnyMonth | None = None
+    ) -> LifPayouts:
+        """Each policy has `policy`, `entry_month` and `amount`."""
+        body = {"month": month, "items": policies}
+        return self._call(LifPayouts, "POST", _path(scheme, "lif-payouts"), json=body)
+
+    def verify(self, scheme: str) -> Verification:
+        return self._call(Verification, "GET", _path(scheme, "verification"))
+
+    def request(self, method: str, path: str, **options: Any) -> httpx.Response:
+        """Any route, with the same retries and errors. `options` are those of httpx."""
+        options |= {name: _plain(options[name]) for name in ("json", "params") if name in options}
+        if method == "POST":
+            key = {"Idempotency-Key": str(uuid.uuid4())}
+            options["headers"] = key | options.get("headers", {})
+        attempt = 0
+        while True:
+            is_last = attempt >= self._retries
+            try:
+                response = self._http.request(method, path, **options)
+                if response.is_success:
+                    return response
+                if is_last or response.status_code not in _RETRY_STATUSES:
+                    raise ApiError(response)
+            except (httpx.NetworkError, httpx.TimeoutException, httpx.RemoteProtocolError):
+                if is_last:
+                    raise
+            time.sleep(min(0.25 * 2**attempt, 5))
+            attempt += 1
+
+    def _call(self, reply: type[Model], method: str, path: str, **options: Any) -> Model:
+        content = self.request(method, path, **options).content
+        return reply.model_validate_json(content, extra="ignore")
+
+    def _list(self, page_type: type[Page[Model]], path: str, **query: Any) -> Iterator[Model]:
+        while True:
+            page = self._call(page_type, "GET", path, params=query)
+            yield from page.items
+            if page.next is None:
+                return
+            query["cursor"] = page.next
+
+
+def _path(*parts: object) -> str:
+    escaped = (quote(str(part), safe="").replace(".", "%2E") for part in parts)
+    return "/".join(["/v1/schemes", *escaped])
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {name: _plain(each) for name, each in value.items() if each is not None}
+    if isinstance(value, list | tuple):
+        return [_plain(each) for each in value]
+    if isinstance(value, Decimal):
+        return f"{value:f}"
+    return value if isinstance(value, str | int | float | None) else str(value)

@@ -1,0 +1,77 @@
+"""The kinds of refusal that operations share. `http.problems` gives each kind its status."""
+
+from meitheal.kernel.refusal import Fault, Invalid, Refusal
+
+__all__ = [
+    "Conflict",
+    "Fault",
+    "Forbidden",
+    "Invalid",
+    "Malformed",
+    "NotFound",
+    "PreconditionFailed",
+    "PreconditionRequired",
+    "Refusal",
+    "SetupError",
+    "TooLarge",
+    "Unauthenticated",
+    "Unavailable",
+]
+
+
+class Malformed(Refusal):
+    """The body is not well-formed, or is nested too deeply."""
+
+    code = "malformed_body"
+
+
+class Unauthenticated(Refusal):
+    """The key is missing, unknown or revoked."""
+
+    code = "unauthenticated"
+
+
+class Forbidden(Refusal):
+    """The key's role, or its list of schemes, does not allow this."""
+
+    code = "forbidden"
+
+
+class NotFound(Refusal):
+    """There is nothing at this address."""
+
+    code = "not_found"
+
+
+class Conflict(Refusal):
+    """The name is in use, with other content."""
+
+    code = "conflict"
+
+
+class PreconditionFailed(Refusal):
+    """The figures have changed since the preview that `If-Match` names."""
+
+    code = "preview_changed"
+
+
+class PreconditionRequired(Refusal):
+    """This needs `If-Match`, with the `ETag` of the preview that was checked."""
+
+    code = "preview_required"
+
+
+class TooLarge(Refusal):
+    """The body is over its limit."""
+
+    code = "too_large"
+
+
+class Unavailable(Refusal):
+    """The database cannot be reached. Send the same request again."""
+
+    code = "database_unavailable"
+
+
+class SetupError(Exception):
+    """The service cannot start; the message tells its operator what to change."""

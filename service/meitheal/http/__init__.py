@@ -1,0 +1,1 @@
+"""What every route shares: guards, bodies, lists, problem documents and the contract."""

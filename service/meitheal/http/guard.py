@@ -1,0 +1,77 @@
+"""The checks that every /v1 route makes before it reads a body."""
+
+from collections.abc import Callable, Coroutine, Iterator
+from typing import Any
+
+from fastapi import Request, Response
+from fastapi.dependencies.models import Dependant
+from fastapi.routing import APIRoute
+from pydantic import BaseModel
+from starlette.concurrency import run_in_threadpool
+
+from meitheal.access.keys import authenticate
+from meitheal.errors import Invalid, Unauthenticated
+from meitheal.http.bodies import MAX_JSON_BYTES, JsonRequest, bounded, parse_json
+
+ROLE = "x-role"
+# Path parameters that name something a key can be confined to.
+_CONFINED = ("scheme",)
+
+
+class GuardedRoute(APIRoute):
+    @property
+    def created_status(self) -> int:
+        return self.status_code or 201
+
+    def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
+        handle = super().get_route_handler()
+        role = (self.openapi_extra or {})[ROLE]
+        known = set(_query_names(self.dependant))
+        takes_file = "requestBody" in (self.openapi_extra or {})
+
+        async def guarded(request: Request) -> Response:
+            database = request.app.state.database
+            caller = await run_in_threadpool(authenticate, database, _secret(request))
+            caller.require_role(role)
+            for name in _CONFINED:
+                if name in request.path_params:
+                    caller.require_scheme(request.path_params[name])
+            request.state.caller = caller
+            _check_query(request, known)
+            if takes_file or request.method == "GET":
+                return await handle(request)
+            body = await bounded(request, MAX_JSON_BYTES).body()
+            if self.body_field is None and body and parse_json(body):
+                raise Invalid("This route takes no body.", field="body")
+            return await handle(JsonRequest(request, body))
+
+        return guarded
+
+
+def _secret(request: Request) -> str:
+    kind, _, secret = request.headers.get("authorization", "").partition(" ")
+    if kind.lower() != "bearer" or not secret.strip():
+        raise Unauthenticated("Send a key, as 'Authorization: Bearer KEY'.")
+    return secret.strip()
+
+
+def _query_names(dependant: Dependant) -> Iterator[str]:
+    for parameter in dependant.query_params:
+        kind = parameter.field_info.annotation
+        is_model = isinstance(kind, type) and issubclass(kind, BaseModel)
+        yield from kind.model_fields if kind and is_model else [parameter.alias]
+    for dependency in dependant.dependencies:
+        yield from _query_names(dependency)
+
+
+def _check_query(request: Request, known: set[str]) -> None:
+    # Otherwise a mistyped dry_run would import for real.
+    for name in request.query_params:
+        if name not in known:
+            choices = ", ".join(sorted(known)) or "none"
+            raise Invalid(
+                f"'{name[:80]}' is not a query parameter of this route. It takes: {choices}.",
+                field=name[:80] or "query",
+            )
+        if len(request.query_params.getlist(name)) > 1:
+            raise Invalid(f"The query parameter '{name}' is given twice.", field=name)

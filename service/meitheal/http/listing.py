@@ -1,0 +1,76 @@
+"""A list as a page of JSON or, with `Accept: text/csv`, whole as a stream."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from typing import Annotated, Any, TypeVar, get_args
+
+from fastapi import Depends, Query, Request, Response
+from fastapi.responses import StreamingResponse
+from pydantic import BaseModel
+
+from meitheal.db.paging import MAX_LIMIT, Window
+from meitheal.fields import Page
+from meitheal.files.export import models_as_csv
+
+AnyReply = TypeVar("AnyReply", bound=BaseModel)
+AnyPage = TypeVar("AnyPage", bound=Page[Any])
+
+
+def wants_csv(request: Request) -> bool:
+    preferences = {}
+    for choice in request.headers.get("accept", "").lower().replace(" ", "").split(","):
+        media_type, _, quality = choice.partition(";q=")
+        preferences[media_type.partition(";")[0]] = quality.ljust(5, "0") if quality else "1"
+    return preferences.get("text/csv", "") > preferences.get("application/json", "0.000")
+
+
+def csv_response(request: Request, chunks: Iterable[bytes]) -> Response:
+    # The file is named after the route, so no caller's text reaches a header.
+    name = request.scope["route"].name.removeprefix("list_").removeprefix("get_")
+    headers = {"Content-Disposition": f'attachment; filename="{name}.csv"', "Vary": "Accept"}
+    return StreamingResponse(chunks, media_type="text/csv; charset=utf-8", headers=headers)
+
+
+def items_response(request: Request, batches: Iterable[Iterable[BaseModel]]) -> Response:
+    reply_type = request.scope["route"].response_model
+    (item_type,) = get_args(reply_type.model_fields["items"].annotation)
+    return csv_response(request, models_as_csv(item_type, batches))
+
+
+def as_asked(request: Request, reply: AnyReply) -> AnyReply | Response:
+    """A reply that holds all its `items`, or just those as CSV."""
+    return items_response(request, [dict(reply)["items"]]) if wants_csv(request) else reply
+
+
+@dataclass(frozen=True)
+class ListRequest:
+    request: Request
+    window: Window
+
+    def of(self, fetch: Callable[[Window], AnyPage]) -> AnyPage | Response:
+        if not wants_csv(self.request):
+            return fetch(self.window)
+        # Fetched before the stream starts, while a refusal can still set the status.
+        first = fetch(Window())
+
+        def batches() -> Iterator[list[BaseModel]]:
+            page = first
+            yield page.items
+            while page.next:
+                page = fetch(Window(cursor=page.next))
+                yield page.items
+
+        return items_response(self.request, batches())
+
+
+async def _list_request(
+    request: Request,
+    limit: Annotated[int, Query(ge=1, le=MAX_LIMIT)] = MAX_LIMIT,
+    cursor: Annotated[
+        str | None, Query(max_length=400, description="The `next` of the page before.")
+    ] = None,
+) -> ListRequest:
+    return ListRequest(request, Window(limit, cursor))
+
+
+Listing = Annotated[ListRequest, Depends(_list_request)]

@@ -1,0 +1,84 @@
+"""Refusals as RFC 9457 problem documents."""
+
+import json
+import logging
+from collections.abc import Mapping
+from dataclasses import asdict
+from http import HTTPStatus
+
+from fastapi import FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from starlette.exceptions import HTTPException
+from starlette.requests import ClientDisconnect
+
+from meitheal import errors
+from meitheal.errors import Refusal
+from meitheal.validation import MAX_FAULTS, invalid
+
+MEDIA_TYPE = "application/problem+json"
+
+_STATUSES: dict[type[Refusal], int] = {
+    errors.Malformed: 400,
+    errors.Unauthenticated: 401,
+    errors.Forbidden: 403,
+    errors.NotFound: 404,
+    errors.Conflict: 409,
+    errors.PreconditionFailed: 412,
+    errors.TooLarge: 413,
+    errors.Invalid: 422,
+    errors.PreconditionRequired: 428,
+    errors.Unavailable: 503,
+}
+_HEADERS = {401: {"WWW-Authenticate": "Bearer"}, 503: {"Retry-After": "1"}}
+_log = logging.getLogger(__name__)
+
+
+def status_of(refusal: type[Refusal]) -> int:
+    return next(_STATUSES[kind] for kind in refusal.__mro__ if kind in _STATUSES)
+
+
+def handle_errors(app: FastAPI) -> None:
+    @app.exception_handler(Refusal)
+    async def refused(_: Request, refusal: Refusal) -> Response:
+        if isinstance(refusal, errors.Unavailable):
+            _log.warning("Database unavailable: %s", getattr(refusal.__cause__, "orig", refusal))
+        status = status_of(type(refusal))
+        return _problem(status, refusal.code, refusal, _HEADERS.get(status))
+
+    @app.exception_handler(RequestValidationError)
+    async def not_valid(request: Request, error: RequestValidationError) -> Response:
+        # The first part of each location only says "body", "path" or "query".
+        found = [{**each, "loc": each["loc"][1:] or each["loc"]} for each in error.errors()]
+        return await refused(request, invalid(found))
+
+    @app.exception_handler(HTTPException)
+    async def unrouted(_: Request, error: HTTPException) -> Response:
+        code = HTTPStatus(error.status_code).name.lower()
+        detail = f"{error.detail.rstrip('.')}. The routes are described at /docs."
+        return _problem(error.status_code, code, Refusal(detail), error.headers)
+
+    @app.exception_handler(ClientDisconnect)
+    async def abandoned(request: Request, _: ClientDisconnect) -> Response:
+        return await refused(request, errors.Malformed("The body was cut short."))
+
+    @app.exception_handler(Exception)
+    async def failed(_request: Request, _error: Exception) -> Response:
+        return _problem(500, "internal_error", Refusal("A fault in the service; it was logged."))
+
+
+def _problem(
+    status: int, code: str, refusal: Refusal, headers: Mapping[str, str] | None = None
+) -> Response:
+    document = {
+        "type": "about:blank",
+        "title": HTTPStatus(status).phrase,
+        "status": status,
+        "code": code,
+        "detail": refusal.detail,
+        "errors": [
+            {name: value for name, value in asdict(fault).items() if value is not None}
+            for fault in refusal.faults[:MAX_FAULTS]
+        ],
+        "error_count": refusal.fault_count,
+    }
+    return Response(json.dumps(document), status, headers, MEDIA_TYPE)

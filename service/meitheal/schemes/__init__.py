@@ -1,0 +1,1 @@
+"""The monthly cycle of a smoothed scheme."""

@@ -1,0 +1,90 @@
+"""Creating and reading schemes."""
+
+from sqlalchemy import Connection
+from sqlalchemy.dialects.postgresql import insert
+
+from meitheal.access.caller import Caller
+from meitheal.access.work import Outcome, Work
+from meitheal.db.paging import Window
+from meitheal.errors import Invalid
+from meitheal.fields import Page, rate_out
+from meitheal.kernel.cycle import NoBuffer
+from meitheal.kernel.terms import check_margin
+from meitheal.schemes.books import Books, read_books
+from meitheal.schemes.records import scheme_hash
+from meitheal.schemes.refusals import SchemeExists
+from meitheal.schemes.rules import rules_of, stored_rules
+from meitheal.schemes.schemas.terms import Scheme, SchemeSummary, SchemeTerms, TermsInForce
+from meitheal.schemes.tables import schemes
+
+
+def create_scheme(work: Work, name: str, settings: SchemeTerms) -> Outcome[Scheme]:
+    _check(settings)
+    terms = settings.model_dump(mode="json")
+    created = work.connection.scalar(
+        insert(schemes)
+        .values(name=name, terms=terms, hash=scheme_hash(name, terms), created_by=work.caller.key)
+        .on_conflict_do_nothing()
+        .returning(schemes.c.id)
+    )
+    books = read_books(work.connection, name)
+    if created:
+        work.record("scheme_created", name)
+    for field in SchemeTerms.model_fields:
+        if getattr(books.settings, field) != getattr(settings, field):
+            raise SchemeExists(
+                f"The scheme '{name}' exists, and its {field} differs. Post a review to change "
+                "its terms, or choose another name.",
+                field=field,
+            )
+    return Outcome(_present(books), bool(created))
+
+
+def get_scheme(connection: Connection, name: str) -> Scheme:
+    return _present(read_books(connection, name))
+
+
+def list_schemes(connection: Connection, caller: Caller, window: Window) -> Page[SchemeSummary]:
+    query = window.apply(schemes.select(), schemes.c.name, str)
+    if caller.schemes is not None:
+        query = query.where(schemes.c.name.in_(caller.schemes))
+    summaries = []
+    for row in connection.execute(query):
+        settings = stored_rules(row.terms).settings
+        open_month = settings.start_month + row.month_count
+        summaries.append(SchemeSummary(**dict(settings), scheme=row.name, open_month=open_month))
+    return window.page(summaries, lambda summary: summary.scheme)
+
+
+def _check(settings: SchemeTerms) -> None:
+    check_margin(rules_of(settings).original, "buffer.margin")
+    opening = settings.opening
+    if opening.buffer_balance and not settings.buffer.enabled:
+        raise NoBuffer("A scheme with no buffer has no balance.", field="opening.buffer_balance")
+    if bool(opening.smoothed_value) != bool(opening.market_value):
+        missing = "market_value" if opening.smoothed_value else "smoothed_value"
+        raise Invalid(
+            "A scheme that is taken on needs both its smoothed and its market value.",
+            field=f"opening.{missing}",
+        )
+    if opening.protection_fund > opening.smoothed_value:
+        raise Invalid(
+            "The protection fund is part of the smoothed value, so it cannot exceed it.",
+            field="opening.protection_fund",
+        )
+
+
+def _present(books: Books) -> Scheme:
+    terms = books.terms(books.open_month)
+    in_force = TermsInForce(
+        market_weight=rate_out(terms.market_weight),
+        expected_return=rate_out(terms.expected_return),
+        management_charge=rate_out(terms.management_charge),
+        buffer_margin=rate_out(terms.buffer_margin),
+        lif_entry_age=terms.lif_entry_age,
+        lif_years=terms.lif_years,
+        lif_deduction=rate_out(terms.lif_deduction),
+    )
+    return Scheme(
+        **dict(books.settings), scheme=books.name, open_month=books.open_month, in_force=in_force
+    )

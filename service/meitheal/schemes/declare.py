@@ -1,0 +1,122 @@
+"""Declaring: making a month final."""
+
+from collections.abc import Sequence
+
+from meitheal.access.work import Outcome, Work
+from meitheal.errors import Fault, PreconditionFailed, PreconditionRequired, Refusal
+from meitheal.fields import rate_out
+from meitheal.kernel.months import Month
+from meitheal.schemes import store
+from meitheal.schemes.books import Books, get_declared, read_books, read_draft
+from meitheal.schemes.months import etag_of, show_declared
+from meitheal.schemes.post import repeated, with_cashflow, with_valuation
+from meitheal.schemes.records import Declared, Draft, Signatures
+from meitheal.schemes.refusals import SecondKeyRequired
+from meitheal.schemes.schemas.months import MonthInput, MonthRow, MonthsImport, SchemeMonth
+
+
+def declare(work: Work, name: str, month: Month, if_match: str | None) -> Outcome[SchemeMonth]:
+    books = read_books(work.connection, name, lock=True)
+    if books.is_declared(month):
+        declared = get_declared(work.connection, books, month)
+        _check_preview(if_match, declared.content_hash)
+        return Outcome(show_declared(declared))
+    books.require_open(month)
+    draft = read_draft(work.connection, books, month)
+    if books.settings.second_key_declares:
+        _check_second_key(work.caller.key, draft, if_match)
+    declared = _book(work, books, draft, if_match)
+    store.drop_draft(work.connection, books.id, month)
+    return Outcome(show_declared(declared), created=True)
+
+
+def post_and_declare(work: Work, name: str, month: Month, sent: MonthInput) -> Outcome[SchemeMonth]:
+    return _in_one_step(work, _lock_for_one_key(work, name), month, sent)[1]
+
+
+def import_months(
+    work: Work, name: str, rows: Sequence[tuple[int, MonthRow]], dry_run: bool
+) -> Outcome[MonthsImport]:
+    """Each month builds on the one before, so the first that breaks a rule ends the import."""
+    books = _lock_for_one_key(work, name)
+    outcomes = []
+    for number, row in sorted(rows, key=lambda numbered: numbered[1].month):
+        try:
+            books, outcome = _in_one_step(work, books, row.month, row)
+        except Refusal as refusal:
+            fault = Fault(refusal.detail, row=number, column=refusal.field)
+            raise type(refusal)(f"Row {number}: {refusal.detail}", faults=[fault]) from None
+        outcomes.append(outcome)
+    new = sum(outcome.created for outcome in outcomes)
+    items = [outcome.reply for outcome in outcomes]
+    reply = MonthsImport(
+        dry_run=dry_run, declared=new, already_declared=len(items) - new, items=items
+    )
+    return Outcome(reply, created=new > 0)
+
+
+def _lock_for_one_key(work: Work, name: str) -> Books:
+    books = read_books(work.connection, name, lock=True)
+    if books.settings.second_key_declares:
+        raise SecondKeyRequired(
+            "This scheme needs two keys: post the cashflow and the valuation, then have another "
+            "key declare."
+        )
+    return books
+
+
+def _in_one_step(
+    work: Work, books: Books, month: Month, sent: MonthInput
+) -> tuple[Books, Outcome[SchemeMonth]]:
+    if books.is_declared(month):
+        return books, Outcome(repeated(get_declared(work.connection, books, month), sent))
+    books.require_open(month)
+    posted = store.find_draft(work.connection, books.id, month)
+    draft = with_cashflow(posted or Draft(month), sent, work.caller.key)
+    declared = _book(work, books, with_valuation(books, draft, sent, work.caller.key))
+    if posted:
+        store.drop_draft(work.connection, books.id, month)
+    return books.after(declared), Outcome(show_declared(declared), created=True)
+
+
+def _book(work: Work, books: Books, draft: Draft, if_match: str | None = None) -> Declared:
+    preview = books.preview(draft)
+    content_hash = books.content_hash(preview)
+    _check_preview(if_match, content_hash)
+    assert draft.cashflow_by and draft.valuation_by
+    key = work.caller.key
+    signatures = Signatures(draft.cashflow_by, draft.valuation_by, draft.dealt_by or key, key)
+    declared = Declared(preview, signatures, content_hash, signatures.seal(content_hash))
+    store.add_declared(work.connection, books.id, declared)
+    rate = f"{rate_out(preview.figures.declared_return):f}"
+    work.record(
+        "month_declared",
+        books.name,
+        month=str(draft.month),
+        declared_return=rate,
+        hash=declared.hash,
+    )
+    return declared
+
+
+def _check_second_key(key: str, draft: Draft, if_match: str | None) -> None:
+    if key in (draft.cashflow_by, draft.valuation_by):
+        raise SecondKeyRequired(
+            f"The key '{key}' posted inputs of {draft.month}, so another key must declare it."
+        )
+    if if_match is None or if_match.strip() == "*":
+        raise PreconditionRequired(
+            f"Read {draft.month}, check it, and send its ETag as If-Match.", field="If-Match"
+        )
+
+
+def _check_preview(if_match: str | None, content_hash: str) -> None:
+    if if_match is None:
+        return
+    # A proxy that compresses replies marks their tags weak, and a shell may drop the quotes.
+    named = {tag.strip().removeprefix("W/") for tag in if_match.split(",")}
+    if not named & {"*", content_hash, etag_of(content_hash)}:
+        raise PreconditionFailed(
+            "The month's figures are not those of that preview. Read the month again.",
+            field="If-Match",
+        )

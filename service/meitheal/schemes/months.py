@@ -1,0 +1,125 @@
+"""Showing months, whether declared or still provisional."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from sqlalchemy import Connection
+
+from meitheal.db.paging import Window
+from meitheal.errors import Invalid
+from meitheal.fields import Page, money_out, rate_out
+from meitheal.kernel.alerts import Alert, dealing_alerts
+from meitheal.kernel.cycle import Cashflow, Dealing, Valuation
+from meitheal.kernel.months import Month
+from meitheal.schemes import store
+from meitheal.schemes.books import Books, get_declared, read_books
+from meitheal.schemes.records import Declared, Draft, Preview
+from meitheal.schemes.refusals import MonthNotFound
+from meitheal.schemes.schemas.months import MonthWarning, SchemeMonth, Status
+from meitheal.schemes.tables import declared_months
+
+
+def get_month(connection: Connection, name: str, month: Month) -> SchemeMonth:
+    books = read_books(connection, name)
+    if books.is_declared(month):
+        return show_declared(get_declared(connection, books, month))
+    return show_draft(books, posted_draft(connection, books, month))
+
+
+def list_months(connection: Connection, name: str, window: Window) -> Page[SchemeMonth]:
+    books = read_books(connection, name)
+    query = declared_months.select().filter_by(scheme_id=books.id)
+    rows = connection.execute(window.apply(query, declared_months.c.month, Month.parse))
+    months = [show_declared(Declared.from_row(row)) for row in rows.mappings()]
+    after = window.after(Month.parse)
+    months += [
+        show_draft(books, draft)
+        for draft in store.all_drafts(connection, books.id)
+        if after is None or draft.month > after
+    ]
+    return window.page(months, lambda shown: shown.month)
+
+
+def posted_draft(connection: Connection, books: Books, month: Month) -> Draft:
+    draft = store.find_draft(connection, books.id, month)
+    if draft is None and month != books.open_month:
+        raise MonthNotFound(f"Nothing is posted for {month}; the open month is {books.open_month}.")
+    return draft or Draft(month)
+
+
+def status_of(draft: Draft) -> Status:
+    return "dealt" if draft.dealt_by else "open"
+
+
+def etag_of(content_hash: str) -> str:
+    return f'"{content_hash}"'
+
+
+def show_declared(declared: Declared) -> SchemeMonth:
+    return SchemeMonth(
+        **_complete(declared.content),
+        status="declared",
+        hash=declared.hash,
+        declared_by=declared.signatures.declared_by,
+        etag=etag_of(declared.content_hash),
+    )
+
+
+def show_draft(books: Books, draft: Draft) -> SchemeMonth:
+    """As much as can be worked out. Whatever would stop the declaration shows as a warning."""
+    shown = _inputs(draft.month, draft.cashflow, draft.valuation)
+    warnings: list[Alert] = []
+    try:
+        if draft.month == books.open_month and draft.cashflow:
+            dealing = books.dealing(draft)
+            shown |= _dealing(dealing)
+            balance = books.opening(draft).buffer_balance
+            left = balance + dealing.buffer_transfer + dealing.external_support
+            warnings = dealing_alerts(dealing, left, books.rules.thresholds)
+            if draft.valuation:
+                preview = books.preview(draft)
+                etag = etag_of(books.content_hash(preview))
+                return SchemeMonth(**_complete(preview), status=status_of(draft), etag=etag)
+    except Invalid as refusal:
+        warnings.append(Alert(refusal.code, refusal.detail))
+    return SchemeMonth(**shown, status=status_of(draft), warnings=_warnings(warnings))
+
+
+def _inputs(month: Month, cashflow: Cashflow | None, valuation: Valuation | None) -> dict[str, Any]:
+    shown: dict[str, Any] = {"month": month}
+    if cashflow:
+        shown["contributions"] = money_out(cashflow.contributions)
+        shown["benefits"] = money_out(cashflow.benefits)
+        shown["net_cashflow"] = money_out(cashflow.net)
+    if valuation:
+        shown["market_value"] = money_out(valuation.market_value)
+        shown["bond_yield"] = rate_out(valuation.bond_yield)
+        shown["buffer_value"] = money_out(valuation.buffer_value)
+    return shown
+
+
+def _dealing(dealing: Dealing) -> dict[str, Any]:
+    return {name: money_out(cents) for name, cents in vars(dealing).items()}
+
+
+def _complete(content: Preview) -> dict[str, Any]:
+    figures = content.figures
+    return {
+        **_inputs(figures.month, figures.cashflow, figures.valuation),
+        **_dealing(figures.dealing),
+        "market_return": rate_out(figures.market_return),
+        "expected_return": rate_out(figures.expected_return),
+        "declared_return": rate_out(figures.declared_return),
+        "correction_term": rate_out(figures.correction_term),
+        "smoothed_value": money_out(figures.smoothed_value),
+        "ratio": rate_out(figures.ratio),
+        "smoothed_index": rate_out(figures.smoothed_index),
+        "charge": money_out(figures.charge),
+        "buffer_funding": money_out(figures.buffer_funding),
+        "buffer_balance": money_out(figures.buffer_balance),
+        "warnings": _warnings(content.warnings),
+    }
+
+
+def _warnings(alerts: Iterable[Alert]) -> list[MonthWarning]:
+    return [MonthWarning(code=alert.code, detail=alert.detail) for alert in alerts]

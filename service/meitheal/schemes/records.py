@@ -1,0 +1,164 @@
+"""A scheme's rows as records, and the hashes that chain them."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, fields
+from datetime import datetime
+from fractions import Fraction
+from typing import Any, Self
+
+from sqlalchemy import RowMapping
+
+from meitheal.hashing import digest
+from meitheal.kernel.alerts import Alert
+from meitheal.kernel.cycle import Cashflow, Figures, Valuation
+from meitheal.kernel.months import Month
+from meitheal.kernel.terms import Review
+
+FIGURES = [field.name for field in fields(Figures)]
+
+
+@dataclass(frozen=True)
+class Draft:
+    """What has been posted for a month that is not yet declared."""
+
+    month: Month
+    cashflow: Cashflow | None = None
+    cashflow_by: str | None = None
+    valuation: Valuation | None = None
+    confirm_outlier: bool = False
+    valuation_by: str | None = None
+    dealt_by: str | None = None
+    corrections_at_dealing: int | None = None
+
+    @classmethod
+    def from_row(cls, row: RowMapping) -> Self:
+        cashflow = Cashflow(row["contributions"], row["benefits"])
+        valuation = Valuation(row["market_value"], row["bond_yield"], row["buffer_value"])
+        return cls(
+            row["month"],
+            cashflow if row["cashflow_by"] else None,
+            row["cashflow_by"],
+            valuation if row["valuation_by"] else None,
+            row["confirm_outlier"],
+            row["valuation_by"],
+            row["dealt_by"],
+            row["corrections_at_dealing"],
+        )
+
+    def as_row(self) -> dict[str, Any]:
+        row = dict(vars(self))
+        for name, kind in (("cashflow", Cashflow), ("valuation", Valuation)):
+            part = row.pop(name)
+            row |= {field.name: getattr(part, field.name, None) for field in fields(kind)}
+        return row
+
+
+@dataclass(frozen=True)
+class CorrectionRecord:
+    number: int
+    month: Month
+    market_value: int
+    previous_market_value: int
+    smoothed_difference: int
+    applies_in: Month
+    reason: str
+    made_by: str
+    made_at: datetime
+
+
+@dataclass(frozen=True)
+class ReviewRecord:
+    number: int
+    effective_month: Month
+    changes: dict[str, str | int]  # by field of kernel Terms; rates are decimal strings
+    request: dict[str, Any]
+    made_by: str
+    made_at: datetime
+
+    @property
+    def review(self) -> Review:
+        return as_review(self.effective_month, self.changes)
+
+
+@dataclass(frozen=True)
+class Preview:
+    """A month's content: all that a declaration makes final, apart from who did it."""
+
+    figures: Figures
+    warnings: list[Alert]
+    corrections_at_dealing: int
+    corrections_applied: int
+
+    def content_hash(
+        self,
+        previous_hash: str,
+        corrections: Sequence[CorrectionRecord],
+        reviews: Sequence[ReviewRecord],
+    ) -> str:
+        """Also covers the corrections and the reviews that take effect in this month."""
+        entries = [
+            {name: value for name, value in vars(entry).items() if name != "made_at"}
+            for entry in (*corrections, *reviews)
+        ]
+        return digest(
+            previous_hash,
+            vars(self.figures),
+            [vars(warning) for warning in self.warnings],
+            [self.corrections_at_dealing, self.corrections_applied],
+            entries,
+        )
+
+
+@dataclass(frozen=True)
+class Signatures:
+    cashflow_by: str
+    valuation_by: str
+    dealt_by: str
+    declared_by: str
+
+    def seal(self, content_hash: str) -> str:
+        return digest(content_hash, vars(self))
+
+
+@dataclass(frozen=True)
+class Declared:
+    content: Preview
+    signatures: Signatures
+    content_hash: str
+    hash: str
+
+    @property
+    def figures(self) -> Figures:
+        return self.content.figures
+
+    @classmethod
+    def from_row(cls, row: RowMapping) -> Self:
+        content = Preview(
+            Figures(*(row[name] for name in FIGURES)),
+            [Alert(each["code"], each["detail"]) for each in row["warnings"]],
+            row["corrections_at_dealing"],
+            row["corrections_applied"],
+        )
+        signatures = Signatures(*(row[field.name] for field in fields(Signatures)))
+        return cls(content, signatures, row["content_hash"], row["hash"])
+
+    def as_row(self) -> dict[str, Any]:
+        return {
+            **vars(self.figures),
+            **vars(self.signatures),
+            "warnings": [asdict(warning) for warning in self.content.warnings],
+            "corrections_at_dealing": self.content.corrections_at_dealing,
+            "corrections_applied": self.content.corrections_applied,
+            "content_hash": self.content_hash,
+            "hash": self.hash,
+        }
+
+
+def as_review(effective_month: Month, changes: dict[str, str | int]) -> Review:
+    exact = {name: Fraction(new) if isinstance(new, str) else new for name, new in changes.items()}
+    return Review(effective_month, exact)
+
+
+def scheme_hash(name: str, stored_terms: object) -> str:
+    """The first link of the chain."""
+    return digest(name, stored_terms)

@@ -1,0 +1,67 @@
+"""A scheme's stored terms, as the kernel takes them."""
+
+from dataclasses import dataclass
+from decimal import Decimal
+from fractions import Fraction
+from functools import lru_cache
+from typing import Any
+
+from pydantic_core import from_json, to_json
+
+from meitheal.kernel.alerts import Thresholds
+from meitheal.kernel.cycle import Position
+from meitheal.kernel.money import to_cents
+from meitheal.kernel.terms import ReviewLimits, Terms
+from meitheal.schemes.schemas.terms import SchemeTerms
+
+
+@dataclass(frozen=True)
+class Rules:
+    settings: SchemeTerms
+    original: Terms
+    opening: Position
+    thresholds: Thresholds
+    review_limits: ReviewLimits
+
+
+def stored_rules(stored_terms: Any) -> Rules:
+    return _parsed(to_json(stored_terms))
+
+
+@lru_cache(maxsize=256)
+def _parsed(stored_terms: bytes) -> Rules:
+    return rules_of(SchemeTerms.model_validate(from_json(stored_terms)))
+
+
+def rules_of(settings: SchemeTerms) -> Rules:
+    opening, levels, limits = settings.opening, settings.warning_levels, settings.review_rules
+    founded = settings.start_month - opening.months_elapsed
+    expected_return = settings.smoothing.expected_return
+    if expected_return is not None and opening.expected_return is not None:
+        expected_return = opening.expected_return
+    return Rules(
+        settings,
+        Terms(
+            market_weight=Fraction(settings.smoothing.market_weight),
+            expected_return=exact(expected_return),
+            management_charge=Fraction(settings.management_charge),
+            buffer_enabled=settings.buffer.enabled,
+            buffer_margin=Fraction(settings.buffer.margin),
+            buffer_funding_from=founded + 12 * settings.buffer.funding_after_years,
+            lif_entry_age=settings.lif.entry_age,
+            lif_years=settings.lif.years,
+            lif_deduction=Fraction(settings.lif.deduction),
+        ),
+        Position(
+            to_cents(opening.smoothed_value),
+            to_cents(opening.market_value),
+            to_cents(opening.buffer_balance),
+            exact(opening.expected_return),
+        ),
+        Thresholds(Fraction(levels.ratio), Fraction(levels.market_return), levels.buffer_months),
+        ReviewLimits(founded, Fraction(limits.expected_return_step), limits.market_weight_years),
+    )
+
+
+def exact(rate: Decimal | None) -> Fraction | None:
+    return None if rate is None else Fraction(rate)

@@ -1,0 +1,107 @@
+"""Recomputing a scheme's whole history from its stored inputs."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from fractions import Fraction
+
+from sqlalchemy import Connection
+
+from meitheal.errors import Refusal
+from meitheal.fields import money_out
+from meitheal.kernel.corrections import replayed_difference
+from meitheal.kernel.cycle import Figures
+from meitheal.kernel.money import to_decimal
+from meitheal.kernel.months import Month
+from meitheal.schemes import store
+from meitheal.schemes.books import Books
+from meitheal.schemes.records import FIGURES, CorrectionRecord, Declared, Draft, scheme_hash
+from meitheal.schemes.rules import stored_rules
+from meitheal.schemes.schemas.months import Difference, Verification
+
+# What arithmetic on altered rows can raise.
+_DAMAGE = (Refusal, ArithmeticError, LookupError, TypeError, ValueError)
+
+
+def verify(connection: Connection, name: str) -> Verification:
+    row = store.scheme_row(connection, name)
+    if differences := list(_compare("terms_hash", row.hash, scheme_hash(name, row.terms))):
+        return Verification(ok=False, months_verified=0, hash=row.hash, differences=differences)
+
+    corrections = store.corrections_after(connection, row.id)
+    reviews = store.all_reviews(connection, row.id)
+    books = Books(row.id, name, stored_rules(row.terms), row.hash, reviews)
+    history: list[Figures] = []
+    try:
+        for declared in store.all_declared(connection, row.id):
+            if differences := list(_check_month(books, declared, history, corrections)):
+                break
+            books = books.after(declared)
+            history.append(declared.figures)
+        else:
+            differences = [
+                *_compare("month_count", str(row.month_count), str(len(history))),
+                *_compare("correction_count", str(row.correction_count), str(len(corrections))),
+                *_compare("review_count", str(row.review_count), str(len(reviews))),
+                *_check_corrections(history, corrections, books.correction_count),
+            ]
+    except _DAMAGE as error:
+        differences = [Difference(field="inputs", stored=None, recomputed=str(error))]
+    return Verification(
+        ok=not differences,
+        months_verified=len(history),
+        hash=books.last_hash,
+        month=books.open_month if differences else None,
+        differences=differences,
+    )
+
+
+def _check_month(
+    books: Books,
+    declared: Declared,
+    history: Sequence[Figures],
+    corrections: Sequence[CorrectionRecord],
+) -> Iterator[Difference]:
+    stored, applied = declared.figures, declared.content.corrections_applied
+    if stored.month != books.open_month:
+        yield from _compare("month", stored.month, books.open_month)
+        return
+    yield from _check_corrections(history, corrections[:applied], books.correction_count)
+    books = replace(books, pending=corrections[books.correction_count : applied])
+    draft = Draft(
+        books.open_month,
+        stored.cashflow,
+        valuation=stored.valuation,
+        confirm_outlier=True,
+        corrections_at_dealing=declared.content.corrections_at_dealing,
+    )
+    recomputed = books.preview(draft).figures
+    for name in FIGURES:
+        yield from _compare(name, getattr(stored, name), getattr(recomputed, name))
+    # The warnings are hashed as they were worded then.
+    content_hash = books.content_hash(replace(declared.content, figures=recomputed))
+    yield from _compare("content_hash", declared.content_hash, content_hash)
+    yield from _compare("hash", declared.hash, declared.signatures.seal(content_hash))
+
+
+def _check_corrections(
+    history: Sequence[Figures], corrections: Sequence[CorrectionRecord], checked: int
+) -> Iterator[Difference]:
+    """Replay each correction made since the last month of `history`."""
+    for count in range(checked + 1, len(corrections) + 1):
+        restated = {record.month: record.market_value for record in corrections[:count]}
+        stored = corrections[count - 1].smoothed_difference
+        replayed = replayed_difference(history, restated) if history else None
+        yield from _compare(f"corrections.{count}.smoothed_difference", stored, replayed)
+
+
+def _compare(field: str, stored: object, recomputed: object) -> Iterator[Difference]:
+    if stored != recomputed:
+        yield Difference(field=field, stored=_text(stored), recomputed=_text(recomputed))
+
+
+def _text(value: object) -> str | None:
+    if isinstance(value, Fraction):
+        return f"{to_decimal(value, 16):f}"
+    if isinstance(value, int):
+        return str(money_out(value))
+    return str(value) if isinstance(value, str | Month) else None
