@@ -1,0 +1,33 @@
+# Set POSTGRES_PASSWORD first. `docker compose logs api` shows the admin key after the first start.
+services:
+  postgres:
+    image: postgres:18
+    restart: unless-stopped
+    shm_size: 1gb
+    environment:
+      POSTGRES_USER: meitheal
+      POSTGRES_PASSWORD: ${POSTGRES_PASSWORD:?choose a database password}
+    volumes:
+      - database:/var/lib/postgresql
+    healthcheck:
+      # Over TCP, because the image's first start answers on its socket before it is ready.
+      test: ["CMD", "pg_isready", "--host=127.0.0.1", "--username=meitheal"]
+      interval: 5s
+      retries: 30
+
+  api:
+    build: .
+    restart: unless-stopped
+    init: true
+    environment:
+      MEITHEAL_DATABASE_URL: postgresql://meitheal@postgres/meitheal
+      PGPASSWORD: ${POSTGRES_PASSWORD:?choose a database password}
+      MEITHEAL_ADMIN_KEY: ${MEITHEAL_ADMIN_KEY:-}
+    depends_on:
+      postgres:
+        condition: service_healthy
+    ports:
+      - 127.0.0.1:8000:8000
+
+volumes:
+  database:

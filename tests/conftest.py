@@ -1,0 +1,84 @@
+"""Tests run on a PostgreSQL of their own, or on the server at MEITHEAL_TEST_DATABASE_URL."""
+
+import os
+from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import psycopg
+import pytest
+from hypothesis import HealthCheck, settings
+
+pytest.register_assert_rewrite("tests.support")
+
+from meitheal.db.embedded import EmbeddedServer  # noqa: E402
+from tests.support.service import Scheme, Service, new_database  # noqa: E402
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    suppress_health_check=[HealthCheck.too_slow],
+)
+settings.load_profile("seeded")
+
+REAL_DATA = Path(__file__).parents[2] / "shared" / "data"
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    if url := os.environ.get("MEITHEAL_TEST_DATABASE_URL"):
+        yield url
+        return
+    with TemporaryDirectory(dir="/tmp") as folder, EmbeddedServer(Path(folder)) as server:
+        yield server.url
+
+
+@pytest.fixture
+def database_url(postgres):
+    with new_database(postgres) as url:
+        yield url
+
+
+@pytest.fixture(scope="session")
+def service(postgres):
+    with new_database(postgres) as url, Service(database_url=url) as running:
+        yield running
+
+
+@pytest.fixture(scope="session")
+def api(service):
+    return service.api
+
+
+@pytest.fixture
+def new_scheme(api):
+    return partial(Scheme.create, api)
+
+
+@pytest.fixture
+def sql(service):
+    with psycopg.connect(service.settings["database_url"], autocommit=True) as connection:
+        yield connection
+
+
+@pytest.fixture
+def data_dir():
+    # Not tmp_path: under root, the user that PostgreSQL runs as cannot enter pytest's folder.
+    with TemporaryDirectory(dir="/tmp") as folder:
+        Path(folder).chmod(0o711)
+        yield Path(folder) / "data dir"
+
+
+@pytest.fixture(scope="session")
+def real_data():
+    if not REAL_DATA.is_dir():
+        pytest.skip("third parties' market and mortality files are not beside the checkout")
+    return REAL_DATA
+
+
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if "postgres" in item.fixturenames:
+            item.add_marker("database")

@@ -1,0 +1,142 @@
+"""The real service as a child process, and a blunt way to call it."""
+
+import os
+import re
+import subprocess
+import sys
+import uuid
+from contextlib import contextmanager
+
+import httpx
+import psycopg
+from sqlalchemy import make_url
+
+ADMIN_KEY = "a-key-for-tests-and-nothing-else"
+
+
+def unique(prefix):
+    return f"{prefix}-{uuid.uuid4().hex[:12]}"
+
+
+def environment(**settings):
+    inherited = {name: value for name, value in os.environ.items() if "MEITHEAL" not in name}
+    return inherited | {f"MEITHEAL_{name.upper()}": str(value) for name, value in settings.items()}
+
+
+def run_command(*arguments, **settings):
+    command = [sys.executable, "-m", "meitheal", *map(str, arguments)]
+    return subprocess.run(
+        command, env=environment(**settings), capture_output=True, text=True, timeout=300
+    )
+
+
+@contextmanager
+def new_database(server_url):
+    name = unique("meitheal-test").replace("-", "_")
+    with psycopg.connect(server_url, autocommit=True) as connection:
+        connection.execute(f"CREATE DATABASE {name} TEMPLATE template0 ENCODING 'UTF8'")
+    try:
+        yield make_url(server_url).set(database=name).render_as_string(hide_password=False)
+    finally:
+        with psycopg.connect(server_url, autocommit=True) as connection:
+            connection.execute(f"DROP DATABASE {name} WITH (FORCE)")
+
+
+class Service:
+    def __init__(self, *arguments, stderr=None, **settings):
+        self.settings = {"admin_key": ADMIN_KEY} | settings
+        self.process = subprocess.Popen(
+            [sys.executable, "-m", "meitheal", "serve", "--port", "0", *map(str, arguments)],
+            env=environment(**self.settings),
+            stdout=subprocess.PIPE,
+            stderr=stderr,
+            text=True,
+        )
+        self.output = ""
+        while not (found := re.search(r"listening on (\S+)", self.output)):
+            line = self.process.stdout.readline()
+            assert line, f"the service did not start: {self.output}"
+            self.output += line
+        self.url = found[1]
+        self.api = self.client(ADMIN_KEY)
+
+    def client(self, key):
+        headers = {"Authorization": f"Bearer {key}"} if key else {}
+        return httpx.Client(base_url=self.url, headers=headers, timeout=600, trust_env=False)
+
+    def key_for(self, role, schemes=None):
+        grant = {"role": role, "schemes": schemes}
+        return self.client(ok(self.api.put(f"/v1/keys/{unique(role)}", json=grant))["secret"])
+
+    def kill(self):
+        self.process.kill()
+        self.process.wait()
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self.api.close()
+        self.process.terminate()
+        self.process.wait(60)
+        self.process.stdout.close()
+
+
+class Resource:
+    """Calls below one path, with keyword arguments as the JSON body or the query."""
+
+    def __init__(self, api, path):
+        self.api, self.path, self.name = api, path, path.rpartition("/")[2]
+
+    def using(self, api):
+        return type(self)(api, self.path)
+
+    def send(self, method, path="", **options):
+        return self.api.request(method, f"{self.path}/{path}".rstrip("/"), **options)
+
+    def get(self, path="", /, **query):
+        return self.send("GET", path, params=query)
+
+    def put(self, path="", /, **body):
+        return self.send("PUT", path, json=body)
+
+    def post(self, path, /, headers=None, **body):
+        return self.send("POST", path, json=body or None, headers=headers)
+
+    def delete(self, path, /, **query):
+        return self.send("DELETE", path, params=query)
+
+    def items(self, path, /, **query):
+        page = ok(self.get(path, **query))
+        rest = self.items(path, **query | {"cursor": page["next"]}) if page["next"] else []
+        return page["items"] + rest
+
+
+class Scheme(Resource):
+    @classmethod
+    def create(cls, api, **terms):
+        scheme = cls(api, f"/v1/schemes/{unique('scheme')}")
+        ok(scheme.put(**{"start_month": "2020-01"} | terms), 201)
+        return scheme
+
+    def month(self, month, contributions, benefits, market_value, **more):
+        inputs = {"contributions": contributions, "benefits": benefits}
+        return self.put(f"months/{month}", **inputs, market_value=market_value, **more)
+
+
+def ok(response, status=None):
+    assert response.status_code == status if status else response.is_success, response.text
+    return response.json()
+
+
+def refused(response, status, code, field=None):
+    assert response.headers["content-type"] == "application/problem+json", response.text
+    problem = response.json()
+    assert (response.status_code, problem["code"]) == (status, code), problem
+    if field:
+        assert field in [error.get("field") for error in problem["errors"]], problem
+    return problem
+
+
+def month_name(offset, year=2020):
+    return f"{year + offset // 12}-{offset % 12 + 1:02d}"
