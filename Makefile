@@ -8,7 +8,7 @@ demo: $(INSTALLED)
 	@$(BIN)/meitheal demo
 
 test: $(INSTALLED)
-	$(BIN)/pytest -q
+	$(BIN)/pytest -q -n 2 --dist loadfile
 
 check: $(INSTALLED)
 	$(BIN)/ruff check

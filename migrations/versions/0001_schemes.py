@@ -98,6 +98,7 @@ def _create_tables() -> None:
         sa.Column("applies_in", sa.Date(), nullable=False),
         sa.Column("reason", sa.Text(), nullable=False),
         sa.Column("made_by", sa.Text(), nullable=False),
+        sa.Column("hash", sa.Text(), nullable=False),
         sa.Column(
             "made_at", sa.DateTime(timezone=True), server_default=sa.text("now()"), nullable=False
         ),
@@ -181,8 +182,9 @@ def _create_tables() -> None:
         sa.Column("number", sa.Integer(), nullable=False),
         sa.Column("effective_month", sa.Date(), nullable=False),
         sa.Column("changes", postgresql.JSONB(), nullable=False),
-        sa.Column("request", postgresql.JSONB(), nullable=False),
+        sa.Column("reason", sa.Text(), nullable=True),
         sa.Column("made_by", sa.Text(), nullable=False),
+        sa.Column("hash", sa.Text(), nullable=False),
         sa.Column(
             "made_at", sa.DateTime(timezone=True), server_default=sa.text("now()"), nullable=False
         ),

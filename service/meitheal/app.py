@@ -6,6 +6,7 @@ from fastapi_offline import FastAPIOffline
 from meitheal import __version__
 from meitheal.access import routes as access
 from meitheal.calculators import routes as calculators
+from meitheal.datasets import routes as datasets
 from meitheal.db.engine import Database
 from meitheal.http import health
 from meitheal.http.contract import complete_contract
@@ -41,7 +42,7 @@ def create_app(database: Database | None) -> FastAPI:
         },
     )
     app.state.database = database
-    for feature in (schemes, calculators, access):
+    for feature in (schemes, datasets, calculators, access):
         app.include_router(feature.routes.router)
     app.include_router(health.router)
     handle_errors(app)

@@ -6,6 +6,7 @@ __all__ = [
     "Conflict",
     "Fault",
     "Forbidden",
+    "HistoryDamaged",
     "Invalid",
     "Malformed",
     "NotFound",
@@ -47,6 +48,12 @@ class Conflict(Refusal):
     """The name is in use, with other content."""
 
     code = "conflict"
+
+
+class HistoryDamaged(Conflict):
+    """Declared history was altered in the database, behind the service's back."""
+
+    code = "history_damaged"
 
 
 class PreconditionFailed(Refusal):

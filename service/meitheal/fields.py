@@ -1,6 +1,7 @@
 """The field types of every request and reply."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
@@ -20,6 +21,7 @@ from pydantic import (
 )
 from pydantic_core import core_schema
 
+from meitheal.kernel.alerts import Alert
 from meitheal.kernel.money import MAX_CENTS, RATE_PLACES, from_cents, to_decimal
 from meitheal.kernel.months import MONTH_PATTERN, Month
 
@@ -27,6 +29,7 @@ NAME_PATTERN = r"^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$"
 _NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]{1,3})?")
 _UNPRINTABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f\ud800-\udfff]")
 _MAX_DIGITS = 60
+MAX_REFERENCE_LENGTH = 64
 _DECIMAL_STRING = {"type": "string", "pattern": r"^-?[0-9]+(\.[0-9]+)?$", "examples": ["0.00"]}
 
 Item = TypeVar("Item")
@@ -42,6 +45,17 @@ class Reply(BaseModel):
     """Something we return. Unknown fields pass, so that an old client can read a new service."""
 
     model_config = ConfigDict(frozen=True, json_schema_serialization_defaults_required=True)
+
+
+class Notice(Reply):
+    """A warning. It stops nothing."""
+
+    code: str
+    detail: str
+
+
+def notices(alerts: Iterable[Alert]) -> list[Notice]:
+    return [Notice(code=alert.code, detail=alert.detail) for alert in alerts]
 
 
 class Page(Reply, Generic[Item]):
@@ -113,6 +127,13 @@ def _printable(text: str) -> str:
     return text
 
 
+def _one_line(text: str) -> str:
+    # A file could not name it otherwise, since its cells are trimmed.
+    if _printable(text) != text.strip() or re.search("[\t\r\n]", text):
+        raise ValueError("must be one line, with no space at either end")
+    return text
+
+
 @overload
 def money_out(cents: int) -> Decimal: ...
 @overload
@@ -147,7 +168,9 @@ MonthField = Annotated[
 Name = Annotated[str, Field(pattern=NAME_PATTERN, strict=True)]
 Text = Annotated[str, Field(min_length=1, max_length=1000, strict=True), AfterValidator(_printable)]
 Reference = Annotated[
-    str, Field(min_length=1, max_length=64, strict=True), AfterValidator(_printable)
+    str,
+    Field(min_length=1, max_length=MAX_REFERENCE_LENGTH, strict=True),
+    AfterValidator(_one_line),
 ]
 Whole = Annotated[int, Field(strict=True)]
 Flag = StrictBool

@@ -68,6 +68,36 @@ def test_the_fail_safe_raises_charge_and_margin_alike_and_only_once(new_scheme):
     assert ok(scheme.post("reviews", **rise), 200) == review
 
 
+def test_a_fail_safe_rise_is_mended_not_stacked_and_rides_on_earlier_reviews(new_scheme):
+    scheme = new_scheme(opening=FUND)
+    for rise in ("0.001", "0.002", "0.001"):
+        ok(scheme.post("reviews", effective_month="2020-02", fail_safe_rise=rise), 201)
+    ok(scheme.post("reviews", effective_month="2020-01", management_charge="0.009"))
+    ok(scheme.month("2020-01", 0, 0, 1000))
+    terms = ok(scheme.get())["in_force"]
+    assert (terms["management_charge"], terms["buffer_margin"]) == ("0.0100000000", "0.0030000000")
+
+
+def test_a_valuation_posted_far_ahead_does_not_hold_up_reviews(new_scheme):
+    scheme = new_scheme()
+    ok(scheme.put("months/2021-01/valuation", market_value=1))
+    ok(scheme.post("reviews", effective_month="2020-06", lif_years=10), 201)
+
+
+def test_whoever_corrects_cannot_also_be_the_second_key(service, new_scheme):
+    scheme = new_scheme(opening=FUND, second_key_declares=True)
+    checker = scheme.using(service.key_for("operator"))
+
+    def declare(month):
+        ok(scheme.put(f"months/{month}/cashflow", contributions=0, benefits=0))
+        etag = ok(scheme.put(f"months/{month}/valuation", market_value=1000))["etag"]
+        return checker.post(f"months/{month}/declaration", {"If-Match": etag})
+
+    ok(declare("2020-01"))
+    ok(checker.post("months/2020-01/corrections", market_value=1390, reason="Unseen"))
+    refused(declare("2020-02"), 403, "second_key_required")
+
+
 def test_a_mistaken_review_is_mended_by_another_for_the_same_month(new_scheme):
     scheme = new_scheme(opening=FUND)
     for rate in ("0.045", "0.035", "0.045"):

@@ -92,7 +92,7 @@ def test_a_month_is_not_declared_on_a_forgotten_input(new_scheme):
 def test_an_outlier_made_by_a_later_cashflow_still_needs_confirming(new_scheme):
     scheme = new_scheme()
     ok(scheme.put("months/2020-01/cashflow", contributions=100, benefits=0))
-    ok(scheme.put("months/2020-01/valuation", market_value=100))
+    ok(scheme.put("months/2020-01/valuation", market_value=150, confirm_outlier=True))
     month = ok(scheme.put("months/2020-01/cashflow", contributions=1000, benefits=0))
     assert codes(month) == ["outlier_not_confirmed"]
     refused(scheme.post("months/2020-01/declaration"), 422, "outlier_not_confirmed")

@@ -6,7 +6,7 @@ from threading import Barrier
 import psycopg
 import pytest
 
-from tests.support.service import ADMIN_KEY, month_name, ok, run_command, unique
+from tests.support.service import ADMIN_KEY, month_name, ok, refused, run_command, unique
 
 
 def race(service, scheme, request):
@@ -104,6 +104,7 @@ MARCH = "WHERE month = '2020-03-01'"
             "2020-03",
             "content_hash",
         ),
+        (f"UPDATE declared_months SET month = '2020-03-15' {MARCH}", "2020-03", "inputs"),
         (f"DELETE FROM declared_months {MARCH}", "2020-03", "month"),
         ("DELETE FROM declared_months WHERE month = '2020-05-01'", "2020-05", "month_count"),
         ("UPDATE corrections SET reason = 'None' WHERE true", "2020-03", "content_hash"),
@@ -120,6 +121,15 @@ def test_verification_finds_what_a_superuser_altered(history, sql, statement, mo
     result = ok(history.get("verification"))
     assert (result["ok"], result["month"]) == (False, month)
     assert field in [difference["field"] for difference in result["differences"]]
+
+
+def test_a_review_altered_before_its_month_is_found_and_never_used(history, sql):
+    ok(history.post("reviews", effective_month="2020-06", lif_deduction="0.02"))
+    tamper(
+        sql, history, """UPDATE reviews SET changes = '{"lif_deduction": "0"}' WHERE number = 2"""
+    )
+    assert ok(history.get("verification"))["differences"][0]["field"] == "reviews.2.hash"
+    refused(history.month("2020-06", 0, 0, 5000), 409, "history_damaged")
 
 
 def test_the_verify_command_exits_by_what_it_finds(service, history, sql):

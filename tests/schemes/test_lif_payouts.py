@@ -65,6 +65,21 @@ def test_a_list_gives_each_policys_own_payout_in_the_order_sent(scheme, returns)
     assert (from_file["items"], from_file["totals"]) == (reply["items"], reply["totals"])
 
 
+@pytest.mark.parametrize(("start", "field"), [(100, "opening_balance"), (190, "payout")])
+def test_a_policy_taken_on_carries_on_as_it_would_have(scheme, new_scheme, start, field):
+    before, month = (ok(scheme.get(f"months/{month_name(n)}")) for n in (start - 1, start))
+    opening = {name: before[name] for name in ("smoothed_value", "market_value")}
+    successor = new_scheme(
+        start_month=month["month"], opening=opening, smoothing={"market_weight": 0.2}
+    )
+    ok(successor.month(month["month"], 0, 0, month["market_value"]))
+    original = scheme.items("lif-payouts", entry_month="2020-01", amount=90_000)[start - 1 :]
+    policy = {"entry_month": "2020-01", "amount": original[0][field], "taken_on": True}
+    assert [split(each) for each in successor.items("lif-payouts", **policy)] == [
+        split(each) for each in original[:2]
+    ]
+
+
 def test_payouts_need_declared_returns(scheme):
     for month in ("2019-12", month_name(MONTHS + 1)):
         response = scheme.get("lif-payouts", entry_month=month, amount=1)

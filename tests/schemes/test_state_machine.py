@@ -121,6 +121,8 @@ class MonthlyCycle(RuleBasedStateMachine):
             return self.model.dealing(cash[0] - cash[1])
 
         if self.agree(self.scheme.put(f"months/{month_name(number)}/cashflow", **body), predict):
+            if not ahead and self.valuation and cash != self.cash[number]:
+                self.valuation = (*self.valuation[:3], False)
             self.cash[number] = cash
 
     @rule()

@@ -5,7 +5,11 @@ from typing import Annotated
 
 import numpy as np
 from pydantic import Field, field_validator
+from sqlalchemy import Connection
 
+from meitheal.datasets.mortality import resolve
+from meitheal.datasets.schemas import MortalityBasis
+from meitheal.errors import Invalid
 from meitheal.fields import AS_FLOAT, Body, Reply
 from meitheal.kernel import lif_projection
 from meitheal.schemes.schemas.terms import LifEntryAge, LifYears
@@ -23,6 +27,10 @@ class LifInput(Body):
         max_length=101,
         description="The number who enter, then the number alive at the end of each year. "
         "By default, those of Fagan (2022), Table 4.",
+    )
+
+    mortality_table: MortalityBasis | None = Field(
+        None, description="Instead of `survivors`: 1,000 lives on this table."
     )
 
     @field_validator("survivors")
@@ -51,8 +59,12 @@ class LifResult(Reply):
     items: list[LifYear]
 
 
-def calculate(given: LifInput) -> LifResult:
+def calculate(connection: Connection, given: LifInput) -> LifResult:
     survivors = np.array(given.survivors or lif_projection.FAGAN_SURVIVORS, dtype=np.float64)
+    if given.mortality_table:
+        if given.survivors:
+            raise Invalid("Give survivors or a mortality_table, not both.", field="survivors")
+        survivors = 1000 * resolve(connection, given.mortality_table).survivors(given.entry_age)
     projection = lif_projection.project(
         given.amount, given.gross_return, given.deduction, survivors, given.years
     )

@@ -3,6 +3,8 @@ from typing import Annotated
 from fastapi import Request, Response
 
 from meitheal.calculators import lif, smoothing
+from meitheal.datasets.mortality import TABLE_REFUSALS
+from meitheal.http.call import Call
 from meitheal.http.listing import as_asked
 from meitheal.http.routing import Routes, example_body
 from meitheal.kernel.cycle import BenefitsExceedFund, BondYieldRequired
@@ -31,9 +33,9 @@ def calculate_smoothing(
     return as_asked(request, smoothing.calculate(given))
 
 
-@routes.post("/lif", "reader", reply=lif.LifResult, csv=True)
+@routes.post("/lif", "reader", *TABLE_REFUSALS, reply=lif.LifResult, csv=True)
 def calculate_lif(
-    request: Request, given: Annotated[lif.LifInput, example_body({})]
+    call: Call, given: Annotated[lif.LifInput, example_body({})]
 ) -> lif.LifResult | Response:
     """Project the Lifetime Income Fund for a cohort, by year. `{}` runs Fagan (2022), Table 4."""
-    return as_asked(request, lif.calculate(given))
+    return as_asked(call.request, call.read(lif.calculate, given))

@@ -1,5 +1,6 @@
 """`meitheal replay`: a market history, posted month by month through the real API."""
 
+import sys
 from collections.abc import Sequence
 from decimal import Decimal
 from fractions import Fraction
@@ -13,8 +14,8 @@ from meitheal.cli.replay_report import report
 from meitheal.cli.scratch import scratch_service
 from meitheal.client import Client
 from meitheal.errors import Invalid
-from meitheal.fields import Body, Exact, MonthField
-from meitheal.files.plain_csv import read_rows
+from meitheal.files.market import SeriesOptions, Values, read_series
+from meitheal.files.options import DateOrder, DecimalMark
 from meitheal.kernel import cashflows
 from meitheal.kernel.cycle import with_interest
 from meitheal.kernel.money import from_cents, to_cents
@@ -25,13 +26,8 @@ _CENTS_PER_UNIT = 1000 * 100  # the paper's cashflows, in thousands
 _MAX_EXIT = Fraction(1, 100)  # of the fund in a month, so that a poor history cannot empty it
 
 
-class HistoryRow(Body):
-    month: MonthField
-    total_return: Annotated[Decimal, Exact("-1", "10", places=20)]
-
-
 def replay(
-    file: Annotated[Path, typer.Argument(exists=True, dir_okay=False, help="month,total_return")],
+    file: Annotated[Path, typer.Argument(exists=True, dir_okay=False, help="A market history.")],
     start: Annotated[str | None, typer.Option(help="The first month, as YYYY-MM.")] = None,
     months: Annotated[int | None, typer.Option(min=1, help="How many months to run.")] = None,
     cashflow: Annotated[
@@ -46,6 +42,12 @@ def replay(
         str | None, typer.Option(help="Use adaptive smoothing, at this constant yield.")
     ] = None,
     scheme: Annotated[str, typer.Option(help="The name of the scheme to create.")] = "replay",
+    column: Annotated[str | None, typer.Option(help="The header of the series.")] = None,
+    values: Annotated[Values | None, typer.Option(help="What the series holds.")] = None,
+    sheet: Annotated[str | None, typer.Option(help="The sheet of a workbook.")] = None,
+    encoding: Annotated[str | None, typer.Option(help="Such as windows-1250.")] = None,
+    decimal: Annotated[DecimalMark | None, typer.Option(help="The decimal mark.")] = None,
+    date_order: Annotated[DateOrder | None, typer.Option(help="Day, month and year.")] = None,
     url: Url = None,
     key: ApiKey = None,
 ) -> None:
@@ -53,7 +55,15 @@ def replay(
 
     The file's returns are taken as net of the charge.
     """
-    history = _select(_read_history(file), start, months)
+    options = SeriesOptions(
+        column=column,
+        values=values,
+        sheet=sheet,
+        encoding=encoding,
+        decimal=decimal,
+        date_order=date_order,
+    )
+    history = _select(_read_history(file, options), start, months)
     shape = cashflows.trapezoid if cashflow == "trapezoid" else cashflows.maturing
     smoothing = {
         "method": "fixed" if bond_yield is None else "adaptive",
@@ -67,12 +77,13 @@ def replay(
             raise typer.Exit(1)
 
 
-def _read_history(file: Path) -> dict[Month, Fraction]:
-    rows = sorted((row for _, row in read_rows(file, HistoryRow)), key=lambda row: row.month)
-    for offset, row in enumerate(rows):
-        if row.month != rows[0].month + offset:
-            raise Invalid(f"The history has a gap or a repeat at {row.month}.")
-    return {row.month: Fraction(row.total_return) for row in rows}
+def _read_history(file: Path, options: SeriesOptions) -> dict[Month, Fraction]:
+    series = read_series(file, options)
+    columns = ", ".join(f"'{name}'" for name in series.reading.columns.values() if name)
+    notes = [*series.reading.notices, *(warning.detail for warning in series.warnings)]
+    print(f"Read {columns} from {file.name}.", *notes, sep="\n", end="\n\n", file=sys.stderr)
+    returns = enumerate(series.returns.tolist())
+    return {series.first_month + offset: Fraction(repr(rate)) for offset, rate in returns}
 
 
 def _select(

@@ -6,6 +6,7 @@ from fractions import Fraction
 
 from sqlalchemy import Column, Date, DateTime, Dialect, MetaData, Numeric, TypeDecorator, func
 
+from meitheal.errors import HistoryDamaged
 from meitheal.kernel.money import RATE_PLACES, to_decimal
 from meitheal.kernel.months import Month
 
@@ -22,6 +23,8 @@ class MonthColumn(TypeDecorator[Month]):
         return None if value is None else value.first_day
 
     def process_result_value(self, value: date | None, dialect: Dialect) -> Month | None:
+        if value and value.day != 1:
+            raise HistoryDamaged(f"{value} is stored where a month's first day should be.")
         return None if value is None else Month.containing(value)
 
 
@@ -37,6 +40,8 @@ class RateColumn(TypeDecorator[Fraction]):
         return None if value is None else to_decimal(value, self.places)
 
     def process_result_value(self, value: Decimal | None, dialect: Dialect) -> Fraction | None:
+        if value is not None and not value.is_finite():
+            raise HistoryDamaged(f"{value} is stored where a rate should be.")
         return None if value is None else Fraction(value)
 
 

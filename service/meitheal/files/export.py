@@ -2,26 +2,38 @@
 
 import csv
 import io
-from collections.abc import Iterable, Iterator
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
 
+import polars as pl
 from pydantic import BaseModel
 
 # Without the mark, Excel reads UTF-8 as the local code page.
 BYTE_ORDER_MARK = "\ufeff"
-FORMULA_STARTS = ("=", "+", "-", "@")
+_RISKY = re.compile(r"^(\s*[=+@-]|[\t\r\n])")
+
+
+@dataclass(frozen=True)
+class Bulk:
+    """A reply whose `items` are too many to build as models, and so are a frame."""
+
+    reply: BaseModel
+    items: pl.DataFrame
+    texts: Sequence[str]  # the columns that users wrote
 
 
 def models_as_csv(
     model: type[BaseModel], batches: Iterable[Iterable[BaseModel]]
 ) -> Iterator[bytes]:
-    columns = list(model.model_fields)
-    yield f"{BYTE_ORDER_MARK}{','.join(columns)}\r\n".encode()
+    columns = {name: field.alias or name for name, field in model.model_fields.items()}
+    yield f"{BYTE_ORDER_MARK}{','.join(columns.values())}\r\n".encode()
     for batch in batches:
         text = io.StringIO()
         writer = csv.writer(text)
         for item in batch:
             shown = item.model_dump(mode="json")
-            writer.writerow(_cell(getattr(item, name), shown[name]) for name in columns)
+            writer.writerow(_cell(getattr(item, name), shown[key]) for name, key in columns.items())
         yield text.getvalue().encode()
 
 
@@ -32,5 +44,15 @@ def _cell(value: object, shown: object) -> object:
 
 
 def _as_text(text: str) -> str:
-    is_risky = text.lstrip().startswith(FORMULA_STARTS) or text.startswith(("\t", "\r", "\n"))
-    return f"'{text}" if is_risky else text
+    return f"'{text}" if _RISKY.match(text) else text
+
+
+def frames_as_csv(
+    model: type[BaseModel], frames: Iterable[pl.DataFrame], texts: Sequence[str]
+) -> Iterator[bytes]:
+    """The same for lists too long to build as models."""
+    yield from models_as_csv(model, [])
+    for frame in frames:
+        guarded = frame.with_columns(pl.col(texts).str.replace(_RISKY.pattern, "'${0}"))
+        rows = guarded.select(list(model.model_fields))
+        yield rows.write_csv(include_header=False, line_terminator="\r\n").encode()

@@ -1,1 +1,16 @@
-MAX_FILE_BYTES = 32 * 2**20
+"""Each is checked before the work that it bounds."""
+
+MAX_FILE_BYTES = 2**30
+MAX_ROWS = 12_000_000
+MAX_COLUMNS = 256
+MAX_LINE_BYTES = 2**17
+HEADER_WITHIN_ROWS = 100
+
+MAX_UNPACKED_BYTES = 2**29
+MAX_WORKBOOK_MEMORY = 2**31
+MAX_WORKBOOK_SECONDS = 120
+MAX_SHEETS = 256
+
+# Market histories and mortality tables.
+MAX_DATASET_BYTES = 2**25
+MAX_DATASET_ROWS = 200_000

@@ -10,7 +10,9 @@ from pydantic import BaseModel
 
 from meitheal.db.paging import MAX_LIMIT, Window
 from meitheal.fields import Page
-from meitheal.files.export import models_as_csv
+from meitheal.files.export import Bulk, frames_as_csv, models_as_csv
+
+_SLICE_ROWS = 50_000
 
 AnyReply = TypeVar("AnyReply", bound=BaseModel)
 AnyPage = TypeVar("AnyPage", bound=Page[Any])
@@ -32,9 +34,27 @@ def csv_response(request: Request, chunks: Iterable[bytes]) -> Response:
 
 
 def items_response(request: Request, batches: Iterable[Iterable[BaseModel]]) -> Response:
+    return csv_response(request, models_as_csv(_item_type(request), batches))
+
+
+def bulk_response(request: Request, bulk: Bulk) -> Response:
+    slices = bulk.items.iter_slices(_SLICE_ROWS)
+    if wants_csv(request):
+        return csv_response(request, frames_as_csv(_item_type(request), slices, bulk.texts))
+
+    def chunks() -> Iterator[str]:
+        yield bulk.reply.model_dump_json(exclude={"items"}).removesuffix("}") + ',"items":['
+        for number, rows in enumerate(slices):
+            yield ("," if number else "") + rows.write_json()[1:-1]
+        yield "]}"
+
+    return StreamingResponse(chunks(), media_type="application/json")
+
+
+def _item_type(request: Request) -> type[BaseModel]:
     reply_type = request.scope["route"].response_model
-    (item_type,) = get_args(reply_type.model_fields["items"].annotation)
-    return csv_response(request, models_as_csv(item_type, batches))
+    item_type: type[BaseModel] = get_args(reply_type.model_fields["items"].annotation)[0]
+    return item_type
 
 
 def as_asked(request: Request, reply: AnyReply) -> AnyReply | Response:

@@ -16,6 +16,7 @@ from meitheal.access.schemas import Role
 from meitheal.access.work import IdempotencyKeyReused
 from meitheal.errors import Refusal
 from meitheal.fields import NAME_PATTERN, Page
+from meitheal.files.faults import FILE_REFUSALS
 from meitheal.http.call import IDEMPOTENCY_KEY_PATTERN
 from meitheal.http.guard import ROLE, GuardedRoute
 from meitheal.http.problems import MEDIA_TYPE, status_of
@@ -47,6 +48,7 @@ class FileBody:
     example: str
     or_json: type[BaseModel] | None = None
     json_example: Any = None
+    required: bool = True
 
     def contract(self) -> dict[str, Any]:
         content: dict[str, Any] = {}
@@ -58,7 +60,7 @@ class FileBody:
         content["multipart/form-data"] = {
             "schema": {"type": "object", "properties": file, "required": ["file"]}
         }
-        return {"required": True, "content": content}
+        return {"required": self.required, "content": content}
 
 
 class Routes:
@@ -113,6 +115,7 @@ class Routes:
             refusals += (IdempotencyKeyReused,)
         if file:
             extra["requestBody"] = file.contract()
+            refusals += FILE_REFUSALS
 
         def register(endpoint: Endpoint) -> Endpoint:
             model = reply or inspect.signature(endpoint).return_annotation

@@ -55,7 +55,8 @@ def dealing_alerts(dealing: Dealing, buffer_left: int, thresholds: Thresholds) -
 
 
 def month_alerts(figures: Figures, thresholds: Thresholds) -> list[Alert]:
-    alerts = dealing_alerts(figures.dealing, figures.dealt_buffer_balance, thresholds)
+    buffer_left = min(figures.dealt_buffer_balance, figures.buffer_balance)
+    alerts = dealing_alerts(figures.dealing, buffer_left, thresholds)
     if figures.declared_return < 0:
         detail = f"The return is negative: {percent_text(figures.declared_return, 4)}."
         alerts.append(Alert("negative_return", detail))

@@ -226,7 +226,8 @@ def close(
     if rate < -1:
         raise CorrectionExceedsFund(
             f"The corrections come to {money_text(correction)}, and the fund holds only "
-            f"{money_text(smoothed)}. Check the restated market values."
+            f"{money_text(smoothed)}. Check the restated market values.",
+            field="corrections",
         )
 
     charge = round(buffer.monthly_charge(Fraction(valuation.market_value), terms.management_charge))

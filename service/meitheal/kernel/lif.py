@@ -68,8 +68,11 @@ def run_policies(
     """Step policies through the months of `rates`, which begin at `first_month`.
 
     Policies come in order of entry (as month indexes). Each month covers those entered so far.
+    For one that entered before `first_month`, the amount is its balance then or, if its account is
+    spent, the instalment then due.
     """
-    balance, payout = amounts.copy(), np.zeros_like(amounts)
+    is_spent = entry_months + 12 * years < first_month.index
+    balance, payout = amounts * ~is_spent, amounts * is_spent
     last_month = UNDECLARED
     for offset, this_month in enumerate(rates):
         month = first_month + offset

@@ -1,7 +1,7 @@
 """A scheme's parameters in one month, and the limits on reviewing them (Fagan 2022, section 6)."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from fractions import Fraction
 from itertools import pairwise
 from typing import Any
@@ -9,6 +9,10 @@ from typing import Any
 from meitheal.kernel.money import percent_text
 from meitheal.kernel.months import Month
 from meitheal.kernel.refusal import Invalid
+
+MAX_CHARGE = "0.1"
+# A rise in both the charge and the buffer's margin, over whatever they would have been.
+FAIL_SAFE = "fail_safe_rise"
 
 
 class ReviewNotAllowed(Invalid):
@@ -53,7 +57,7 @@ class Terms:
 @dataclass(frozen=True)
 class Review:
     effective_month: Month
-    changes: Mapping[str, Any]  # new values, by field of Terms
+    changes: Mapping[str, Any]  # new values by field of Terms, or FAIL_SAFE
 
 
 @dataclass(frozen=True)
@@ -65,11 +69,20 @@ class ReviewLimits:
 
 def terms_in(month: Month, original: Terms, reviews: Iterable[Review]) -> Terms:
     """Reviews come in the order made; of two for the same month, the later prevails."""
-    changes: dict[str, Any] = {}
-    for review in sorted(reviews, key=lambda review: review.effective_month.index):
+    by_month: dict[int, dict[str, Any]] = {}
+    for review in reviews:
         if review.effective_month <= month:
+            changes = by_month.setdefault(review.effective_month.index, {})
+            if {"management_charge", "buffer_margin"} & set(review.changes):
+                changes.pop(FAIL_SAFE, None)
             changes |= review.changes
-    return replace(original, **changes) if changes else original
+    values = dict(vars(original))
+    for index in sorted(by_month):
+        values |= by_month[index]
+        if rise := values.pop(FAIL_SAFE, None):
+            values["management_charge"] += rise
+            values["buffer_margin"] += rise
+    return Terms(**values)
 
 
 def check_margin(terms: Terms, field: str) -> None:
@@ -91,6 +104,8 @@ def check_reviews(original: Terms, reviews: Sequence[Review], limits: ReviewLimi
     for month in sorted({review.effective_month for review in reviews}):
         after = terms_in(month, original, reviews)
         check_margin(after, "buffer_margin")
+        if after.management_charge > Fraction(MAX_CHARGE):
+            raise Invalid(f"The charge would exceed {MAX_CHARGE} in {month}.", field=FAIL_SAFE)
         if after.expected_return != before.expected_return:
             _check_step(month, before, after, limits.expected_return_step)
             rate_changes.append(month)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 from sqlalchemy import Connection
 
+from meitheal.errors import HistoryDamaged
 from meitheal.kernel import cycle
 from meitheal.kernel.alerts import check_outlier, month_alerts
 from meitheal.kernel.cycle import Dealing, Position
@@ -14,7 +15,6 @@ from meitheal.schemes import store
 from meitheal.schemes.records import CorrectionRecord, Declared, Draft, Preview, ReviewRecord
 from meitheal.schemes.refusals import (
     CashflowMissing,
-    HistoryDamaged,
     MonthOutOfOrder,
     ValuationMissing,
 )
@@ -131,6 +131,8 @@ def read_books(connection: Connection, name: str, *, lock: bool = False) -> Book
     if row.correction_count > books.correction_count:
         pending = store.corrections_after(connection, row.id, books.correction_count)
         books = replace(books, pending=pending)
+    if lock and any(entry.hash != entry.content_hash for entry in (*reviews, *books.pending)):
+        raise HistoryDamaged("A review or a correction was altered. Run the verification.")
     return books
 
 

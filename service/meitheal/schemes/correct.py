@@ -14,7 +14,6 @@ from meitheal.schemes.books import get_declared, read_books
 from meitheal.schemes.records import CorrectionRecord
 from meitheal.schemes.refusals import MonthNotDeclared
 from meitheal.schemes.schemas.changes import Correction, CorrectionInput
-from meitheal.schemes.tables import corrections
 
 
 def correct(work: Work, name: str, month: Month, sent: CorrectionInput) -> Outcome[Correction]:
@@ -36,7 +35,7 @@ def correct(work: Work, name: str, month: Month, sent: CorrectionInput) -> Outco
     restated = {record.month: record.market_value for record in latest.values()}
     entry = store.add_entry(
         connection,
-        corrections,
+        CorrectionRecord,
         books.id,
         month=month,
         market_value=market_value,
@@ -47,7 +46,7 @@ def correct(work: Work, name: str, month: Month, sent: CorrectionInput) -> Outco
         made_by=work.caller.key,
     )
     work.record("market_value_corrected", name, month=str(month), **dict(sent))
-    return Outcome(_present(CorrectionRecord(**entry)), created=True)
+    return Outcome(_present(entry), created=True)
 
 
 def list_corrections(connection: Connection, name: str, window: Window) -> Page[Correction]:

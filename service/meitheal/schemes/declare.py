@@ -1,9 +1,7 @@
 """Declaring: making a month final."""
 
-from collections.abc import Sequence
-
 from meitheal.access.work import Outcome, Work
-from meitheal.errors import Fault, PreconditionFailed, PreconditionRequired, Refusal
+from meitheal.errors import PreconditionFailed, PreconditionRequired
 from meitheal.fields import rate_out
 from meitheal.kernel.months import Month
 from meitheal.schemes import store
@@ -12,7 +10,7 @@ from meitheal.schemes.months import etag_of, show_declared
 from meitheal.schemes.post import repeated, with_cashflow, with_valuation
 from meitheal.schemes.records import Declared, Draft, Signatures
 from meitheal.schemes.refusals import SecondKeyRequired
-from meitheal.schemes.schemas.months import MonthInput, MonthRow, MonthsImport, SchemeMonth
+from meitheal.schemes.schemas.months import MonthInput, SchemeMonth
 
 
 def declare(work: Work, name: str, month: Month, if_match: str | None) -> Outcome[SchemeMonth]:
@@ -24,38 +22,17 @@ def declare(work: Work, name: str, month: Month, if_match: str | None) -> Outcom
     books.require_open(month)
     draft = read_draft(work.connection, books, month)
     if books.settings.second_key_declares:
-        _check_second_key(work.caller.key, draft, if_match)
+        _check_second_key(work.caller.key, books, draft, if_match)
     declared = _book(work, books, draft, if_match)
     store.drop_draft(work.connection, books.id, month)
     return Outcome(show_declared(declared), created=True)
 
 
 def post_and_declare(work: Work, name: str, month: Month, sent: MonthInput) -> Outcome[SchemeMonth]:
-    return _in_one_step(work, _lock_for_one_key(work, name), month, sent)[1]
+    return in_one_step(work, lock_for_one_key(work, name), month, sent)[1]
 
 
-def import_months(
-    work: Work, name: str, rows: Sequence[tuple[int, MonthRow]], dry_run: bool
-) -> Outcome[MonthsImport]:
-    """Each month builds on the one before, so the first that breaks a rule ends the import."""
-    books = _lock_for_one_key(work, name)
-    outcomes = []
-    for number, row in sorted(rows, key=lambda numbered: numbered[1].month):
-        try:
-            books, outcome = _in_one_step(work, books, row.month, row)
-        except Refusal as refusal:
-            fault = Fault(refusal.detail, row=number, column=refusal.field)
-            raise type(refusal)(f"Row {number}: {refusal.detail}", faults=[fault]) from None
-        outcomes.append(outcome)
-    new = sum(outcome.created for outcome in outcomes)
-    items = [outcome.reply for outcome in outcomes]
-    reply = MonthsImport(
-        dry_run=dry_run, declared=new, already_declared=len(items) - new, items=items
-    )
-    return Outcome(reply, created=new > 0)
-
-
-def _lock_for_one_key(work: Work, name: str) -> Books:
+def lock_for_one_key(work: Work, name: str) -> Books:
     books = read_books(work.connection, name, lock=True)
     if books.settings.second_key_declares:
         raise SecondKeyRequired(
@@ -65,7 +42,7 @@ def _lock_for_one_key(work: Work, name: str) -> Books:
     return books
 
 
-def _in_one_step(
+def in_one_step(
     work: Work, books: Books, month: Month, sent: MonthInput
 ) -> tuple[Books, Outcome[SchemeMonth]]:
     if books.is_declared(month):
@@ -99,10 +76,10 @@ def _book(work: Work, books: Books, draft: Draft, if_match: str | None = None) -
     return declared
 
 
-def _check_second_key(key: str, draft: Draft, if_match: str | None) -> None:
-    if key in (draft.cashflow_by, draft.valuation_by):
+def _check_second_key(key: str, books: Books, draft: Draft, if_match: str | None) -> None:
+    if key in (draft.cashflow_by, draft.valuation_by, *(each.made_by for each in books.pending)):
         raise SecondKeyRequired(
-            f"The key '{key}' posted inputs of {draft.month}, so another key must declare it."
+            f"The key '{key}' posted inputs or corrections for {draft.month}: use another."
         )
     if if_match is None or if_match.strip() == "*":
         raise PreconditionRequired(

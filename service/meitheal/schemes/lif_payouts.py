@@ -1,15 +1,20 @@
 """Lifetime Income Fund instalments on a scheme's declared returns. Nothing is stored."""
 
-from collections import Counter, deque
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections import deque
+from collections.abc import Iterator
 from decimal import Decimal
+from pathlib import Path
 
 import numpy as np
+import polars as pl
 from sqlalchemy import Connection, select
 
 from meitheal.db.paging import Window
-from meitheal.errors import Fault, Invalid
+from meitheal.errors import Invalid
+from meitheal.files.cells import ROW
+from meitheal.files.export import Bulk
+from meitheal.files.headers import Column
+from meitheal.files.table import Table, read_table, shown, table_of
 from meitheal.kernel import lif
 from meitheal.kernel.money import from_cents, to_cents, total
 from meitheal.kernel.months import Month
@@ -17,84 +22,90 @@ from meitheal.kernel.numbers import Ints
 from meitheal.schemes.books import Books, read_books
 from meitheal.schemes.refusals import NoDeclaredReturns
 from meitheal.schemes.schemas.lif import (
+    MAX_POLICIES,
     LifAmounts,
     LifInstalment,
     LifPayouts,
     LifSchedule,
-    Policy,
-    PolicyPayout,
+    PolicyList,
+    PolicyOptions,
 )
 from meitheal.schemes.tables import declared_months
-from meitheal.validation import summary
+
+COLUMNS = (
+    Column("policy", "reference", "policy number,policy no,policy id,reference,ref,member,id"),
+    Column("entry_month", "month", "entry,entry date,date of entry,start month,start date,month"),
+    Column("amount", "money", "entry amount,amount transferred,transfer,premium", adds_up=True),
+)
 
 
-@dataclass(frozen=True)
-class Policies:
-    references: list[str]
-    entry_months: Ints
-    amounts: Ints
-    rows: Sequence[int] | None = None  # where each stood in a file
-
-    @classmethod
-    def of(cls, items: Sequence[Policy], rows: Sequence[int] | None = None) -> "Policies":
-        return cls(
-            [item.policy for item in items],
-            np.array([item.entry_month.index for item in items]),
-            np.array([to_cents(item.amount) for item in items]),
-            rows,
-        )
-
-    def fault(self, position: int, column: str, detail: str) -> Fault:
-        if self.rows is None:
-            return Fault(detail, field=f"items.{position}.{column}")
-        return Fault(detail, row=self.rows[position], column=column)
+def read_policies(sent: PolicyList | Path, options: PolicyOptions) -> tuple[Table, Month | None]:
+    if isinstance(sent, Path):
+        return read_table(sent, COLUMNS, options, MAX_POLICIES), options.month
+    if options.month and sent.month and options.month != sent.month:
+        raise Invalid("The query and the body name different months.", field="month")
+    return table_of(sent.items, COLUMNS), options.month or sent.month
 
 
 def policy_schedule(
-    connection: Connection, name: str, entry_month: Month, amount: Decimal, window: Window
+    connection: Connection,
+    name: str,
+    entry_month: Month,
+    amount: Decimal,
+    taken_on: bool,
+    window: Window,
 ) -> LifSchedule:
     books = read_books(connection, name)
-    _require_returns(books, entry_month, "entry_month")
+    if not (taken_on and entry_month < books.settings.start_month):
+        _require_returns(books, entry_month, "entry_month")
     entries, amounts = np.array([entry_month.index]), np.array([to_cents(amount)])
-    entry, *instalments = (
+    instalments = [
         LifInstalment(month=step.month, instalment=step.month.since(entry_month), **_totals(step))
         for step in _run(connection, books, entries, amounts, books.open_month)
-    )
+    ]
+    entry = instalments[0] if instalments[0].month == entry_month else None
     after = window.after(Month.parse) or entry_month
     page = window.page([each for each in instalments if each.month > after], lambda it: it.month)
     return LifSchedule(entry=entry, items=page.items, next=page.next)
 
 
 def month_payouts(
-    connection: Connection, name: str, policies: Policies, month: Month | None
-) -> LifPayouts:
+    connection: Connection, name: str, policies: Table, month: Month | None, taken_on: bool
+) -> Bulk:
     books = read_books(connection, name)
-    month = month or books.open_month
+    month, start = month or books.open_month, books.settings.start_month
     _require_returns(books, month, "month")
-    _check(policies, books.settings.start_month, month)
-    order = np.argsort(policies.entry_months, kind="stable")
-    steps = _run(connection, books, policies.entry_months[order], policies.amounts[order], month)
-    (last,) = deque(steps, maxlen=1)
-    as_sent = np.argsort(order)
-    columns = [map(from_cents, cents[as_sent].tolist()) for cents in _amounts(last).values()]
-    items = [
-        PolicyPayout(
-            policy=reference,
-            month=month,
-            instalment=month.index - entry,
-            **dict(zip(LifAmounts.model_fields, amounts, strict=True)),
+    entry = pl.col("entry_month")
+    policies.reject(entry > month.index, "entry_month", f"is after {month}")
+    if not taken_on:
+        policies.reject(entry < start.index, "entry_month", f"is before {start}: see `taken_on`")
+    policies.reject(pl.col("amount") == 0, "amount", "must be more than 0")
+    policies.reject_repeats("policy")
+    policies.faults.refuse_if_any()
+
+    frame = policies.frame.sort("entry_month")
+    entries, amounts = frame["entry_month"].cast(pl.Int64).to_numpy(), frame["amount"].to_numpy()
+    (last,) = deque(_run(connection, books, entries, amounts, month), maxlen=1)
+    items = (
+        frame.with_columns(**_amounts(last))
+        .sort(ROW)
+        .select(
+            "policy",
+            pl.lit(str(month)).alias("month"),
+            (month.index - entry).alias("instalment"),
+            *(shown(field, "money") for field in LifAmounts.model_fields),
         )
-        for reference, entry, *amounts in zip(
-            policies.references, policies.entry_months.tolist(), *columns, strict=True
-        )
-    ]
-    return LifPayouts(month=month, totals=LifAmounts(**_totals(last)), items=items)
+    )
+    totals = LifAmounts(**_totals(last))
+    reply = LifPayouts(month=month, totals=totals, reading=policies.reading, items=[])
+    return Bulk(reply, items, texts=["policy"])
 
 
 def _run(
     connection: Connection, books: Books, entry_months: Ints, amounts: Ints, last: Month
 ) -> Iterator[lif.PolicyMonth]:
-    first, declared = Month(int(entry_months[0])), declared_months.c
+    first = max(Month(int(entry_months[0])), books.settings.start_month)
+    declared = declared_months.c
     query = select(declared.declared_return, declared.lif_deduction).order_by(declared.month)
     query = query.where(declared.scheme_id == books.id, declared.month.between(first, last))
     rates = [lif.Rates(*row) for row in connection.execute(query)]
@@ -120,19 +131,3 @@ def _require_returns(books: Books, month: Month, field: str) -> None:
             "payouts rest on this scheme's declared returns.",
             field=field,
         )
-
-
-def _check(policies: Policies, start: Month, month: Month) -> None:
-    outside = (policies.entry_months < start.index) | (policies.entry_months > month.index)
-    faults = [
-        policies.fault(position, "entry_month", f"must be from {start} to {month}")
-        for position in np.flatnonzero(outside).tolist()
-    ]
-    counts = Counter(policies.references)
-    faults += [
-        policies.fault(position, "policy", "is in the list more than once")
-        for position, reference in enumerate(policies.references)
-        if counts[reference] > 1
-    ]
-    if faults:
-        raise Invalid(summary(faults, len(faults)), faults=faults)

@@ -1,13 +1,12 @@
 """Showing months, whether declared or still provisional."""
 
-from collections.abc import Iterable
 from typing import Any
 
 from sqlalchemy import Connection
 
 from meitheal.db.paging import Window
 from meitheal.errors import Invalid
-from meitheal.fields import Page, money_out, rate_out
+from meitheal.fields import Page, money_out, notices, rate_out
 from meitheal.kernel.alerts import Alert, dealing_alerts
 from meitheal.kernel.cycle import Cashflow, Dealing, Valuation
 from meitheal.kernel.months import Month
@@ -15,7 +14,7 @@ from meitheal.schemes import store
 from meitheal.schemes.books import Books, get_declared, read_books
 from meitheal.schemes.records import Declared, Draft, Preview
 from meitheal.schemes.refusals import MonthNotFound
-from meitheal.schemes.schemas.months import MonthWarning, SchemeMonth, Status
+from meitheal.schemes.schemas.months import SchemeMonth, Status
 from meitheal.schemes.tables import declared_months
 
 
@@ -82,7 +81,7 @@ def show_draft(books: Books, draft: Draft) -> SchemeMonth:
                 return SchemeMonth(**_complete(preview), status=status_of(draft), etag=etag)
     except Invalid as refusal:
         warnings.append(Alert(refusal.code, refusal.detail))
-    return SchemeMonth(**shown, status=status_of(draft), warnings=_warnings(warnings))
+    return SchemeMonth(**shown, status=status_of(draft), warnings=notices(warnings))
 
 
 def _inputs(month: Month, cashflow: Cashflow | None, valuation: Valuation | None) -> dict[str, Any]:
@@ -117,9 +116,5 @@ def _complete(content: Preview) -> dict[str, Any]:
         "charge": money_out(figures.charge),
         "buffer_funding": money_out(figures.buffer_funding),
         "buffer_balance": money_out(figures.buffer_balance),
-        "warnings": _warnings(content.warnings),
+        "warnings": notices(content.warnings),
     }
-
-
-def _warnings(alerts: Iterable[Alert]) -> list[MonthWarning]:
-    return [MonthWarning(code=alert.code, detail=alert.detail) for alert in alerts]

@@ -57,7 +57,9 @@ def with_cashflow(draft: Draft, sent: CashflowInput, key: str) -> Draft:
             "or have an admin withdraw the dealing.",
             field=_first_difference(cashflow, draft.cashflow),
         )
-    return replace(draft, cashflow=cashflow, cashflow_by=key)
+    # An outlier was confirmed against the cash as it stood.
+    confirmed = draft.confirm_outlier and draft.cashflow is None
+    return replace(draft, cashflow=cashflow, cashflow_by=key, confirm_outlier=confirmed)
 
 
 def with_valuation(books: Books, draft: Draft, sent: ValuationInput, key: str) -> Draft:

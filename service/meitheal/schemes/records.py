@@ -1,6 +1,6 @@
 """A scheme's rows as records, and the hashes that chain them."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, fields
 from datetime import datetime
 from fractions import Fraction
@@ -8,6 +8,7 @@ from typing import Any, Self
 
 from sqlalchemy import RowMapping
 
+from meitheal.errors import HistoryDamaged
 from meitheal.hashing import digest
 from meitheal.kernel.alerts import Alert
 from meitheal.kernel.cycle import Cashflow, Figures, Valuation
@@ -54,26 +55,34 @@ class Draft:
 
 
 @dataclass(frozen=True)
-class CorrectionRecord:
+class Entry:
+    """A correction or a review. Its own hash guards it until a declared month covers it."""
+
     number: int
+    made_by: str
+    made_at: datetime
+    hash: str
+
+    @property
+    def content_hash(self) -> str:
+        return entry_hash(vars(self))
+
+
+@dataclass(frozen=True)
+class CorrectionRecord(Entry):
     month: Month
     market_value: int
     previous_market_value: int
     smoothed_difference: int
     applies_in: Month
     reason: str
-    made_by: str
-    made_at: datetime
 
 
 @dataclass(frozen=True)
-class ReviewRecord:
-    number: int
+class ReviewRecord(Entry):
     effective_month: Month
-    changes: dict[str, str | int]  # by field of kernel Terms; rates are decimal strings
-    request: dict[str, Any]
-    made_by: str
-    made_at: datetime
+    changes: dict[str, str | int]  # as a kernel Review has them, with rates as decimal strings
+    reason: str | None
 
     @property
     def review(self) -> Review:
@@ -96,10 +105,7 @@ class Preview:
         reviews: Sequence[ReviewRecord],
     ) -> str:
         """Also covers the corrections and the reviews that take effect in this month."""
-        entries = [
-            {name: value for name, value in vars(entry).items() if name != "made_at"}
-            for entry in (*corrections, *reviews)
-        ]
+        entries = [entry.content_hash for entry in (*corrections, *reviews)]
         return digest(
             previous_hash,
             vars(self.figures),
@@ -133,9 +139,13 @@ class Declared:
 
     @classmethod
     def from_row(cls, row: RowMapping) -> Self:
+        try:
+            warnings = [Alert(**each) for each in row["warnings"]]
+        except TypeError:
+            raise HistoryDamaged(f"The warnings of {row['month']} are unreadable.") from None
         content = Preview(
             Figures(*(row[name] for name in FIGURES)),
-            [Alert(each["code"], each["detail"]) for each in row["warnings"]],
+            warnings,
             row["corrections_at_dealing"],
             row["corrections_applied"],
         )
@@ -157,6 +167,10 @@ class Declared:
 def as_review(effective_month: Month, changes: dict[str, str | int]) -> Review:
     exact = {name: Fraction(new) if isinstance(new, str) else new for name, new in changes.items()}
     return Review(effective_month, exact)
+
+
+def entry_hash(values: Mapping[str, object]) -> str:
+    return digest({name: values[name] for name in values.keys() - {"made_at", "hash"}})
 
 
 def scheme_hash(name: str, stored_terms: object) -> str:

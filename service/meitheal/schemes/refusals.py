@@ -73,9 +73,3 @@ class NoDeclaredReturns(Invalid):
     """The month is before the scheme's start, or after its first undeclared month."""
 
     code = "no_declared_returns"
-
-
-class HistoryDamaged(Conflict):
-    """A declared month has been removed from the database behind the service's back."""
-
-    code = "history_damaged"

@@ -4,12 +4,12 @@ from typing import Annotated
 
 from fastapi import Header, Query, Response
 
-from meitheal.errors import Invalid, PreconditionFailed, PreconditionRequired
+from meitheal.errors import HistoryDamaged, PreconditionFailed, PreconditionRequired
 from meitheal.fields import MonthField, Page, PositiveMoney
-from meitheal.files.plain_csv import InvalidFile, read_rows
+from meitheal.files.options import ImportOptions
 from meitheal.http.bodies import Upload
 from meitheal.http.call import Call, CallContext
-from meitheal.http.listing import Listing, as_asked
+from meitheal.http.listing import Listing, bulk_response
 from meitheal.http.routing import FileBody, Routes, example_body, in_path, in_query, name_in_path
 from meitheal.kernel import cycle, terms
 from meitheal.kernel.alerts import OutlierNotConfirmed
@@ -20,6 +20,7 @@ from meitheal.schemes import (
     deal,
     declare,
     explain,
+    import_months,
     lif_payouts,
     months,
     post,
@@ -28,12 +29,17 @@ from meitheal.schemes import (
     verify,
 )
 from meitheal.schemes.schemas.changes import Correction, CorrectionInput, ReviewInput, SchemeReview
-from meitheal.schemes.schemas.lif import LifPayouts, LifSchedule, Policy, PolicyList
+from meitheal.schemes.schemas.lif import (
+    TAKEN_ON,
+    LifPayouts,
+    LifSchedule,
+    PolicyList,
+    PolicyOptions,
+)
 from meitheal.schemes.schemas.months import (
     CashflowInput,
     Explanation,
     MonthInput,
-    MonthRow,
     MonthsImport,
     SchemeMonth,
     ValuationInput,
@@ -42,12 +48,12 @@ from meitheal.schemes.schemas.months import (
 from meitheal.schemes.schemas.terms import Scheme, SchemeSummary, SchemeTerms
 
 catalogue = Routes("/v1/schemes", "Schemes")
-routes = catalogue.under("/{scheme}", refusals.SchemeNotFound, refusals.HistoryDamaged)
+routes = catalogue.under("/{scheme}", refusals.SchemeNotFound, HistoryDamaged)
 
 SchemeName = Annotated[str, name_in_path("example")]
 January = Annotated[MonthField, in_path("2020-01")]
 February = Annotated[MonthField, in_path("2020-02")]
-DryRun = Annotated[bool, Query(description="Check and report, but store nothing.")]
+
 
 _CASH = (refusals.MonthOutOfOrder, cycle.BenefitsExceedFund, FigureOutOfRange)
 _VALUE = (
@@ -187,7 +193,6 @@ def get_month(call: Call, scheme: SchemeName, month: February) -> SchemeMonth:
 @routes.post(
     "/months/import",
     "operator",
-    InvalidFile,
     *_ONE_STEP,
     creates=True,
     file=FileBody(
@@ -195,16 +200,17 @@ def get_month(call: Call, scheme: SchemeName, month: February) -> SchemeMonth:
         "2020-03,30,0,48.44\n2020-04,40,0,92.79\n2020-05,50,0,147.68\n2020-06,60,0,210.87\n"
     ),
 )
-def import_months(
-    call: Call, scheme: SchemeName, upload: Upload, dry_run: DryRun = False
+def import_month_file(
+    call: Call, scheme: SchemeName, upload: Upload, options: Annotated[ImportOptions, Query()]
 ) -> MonthsImport:
     """Declare a file of months, all or none.
 
     Columns: `month`, `contributions`, `benefits`, `market_value`, and optionally `bond_yield`,
     `buffer_value` and `confirm_outlier`. A row that repeats a declared month is passed over.
     """
-    call.dry_run = dry_run
-    return call.write(declare.import_months, scheme, read_rows(upload.path, MonthRow), dry_run)
+    call.dry_run = options.dry_run
+    file = import_months.read_months(upload.path, options)
+    return call.write(import_months.import_months, scheme, file, options.dry_run)
 
 
 @routes.listing("/months", "reader", SchemeMonth)
@@ -293,13 +299,16 @@ def list_lif_payouts(
     entry_month: Annotated[MonthField, in_query("2020-01", "When the amount entered the LIF.")],
     amount: Annotated[PositiveMoney, in_query("150000.00", "The amount that entered.")],
     listing: Listing,
+    taken_on: Annotated[bool, Query(description=TAKEN_ON)] = False,
 ) -> LifSchedule | Response:
     """List one policy's instalments, up to the month after the last declared.
 
     The account pays for 15 years, and the Longevity Protection Fund after that.
     """
     return listing.of(
-        lambda window: call.read(lif_payouts.policy_schedule, scheme, entry_month, amount, window)
+        lambda window: call.read(
+            lif_payouts.policy_schedule, scheme, entry_month, amount, taken_on, window
+        )
     )
 
 
@@ -307,7 +316,6 @@ def list_lif_payouts(
     "/lif-payouts",
     "reader",
     refusals.NoDeclaredReturns,
-    InvalidFile,
     FigureOutOfRange,
     reply=LifPayouts,
     csv=True,
@@ -318,25 +326,17 @@ def list_lif_payouts(
     ),
 )
 def get_lif_payouts(
-    call: Call,
-    scheme: SchemeName,
-    upload: Upload,
-    month: Annotated[
-        MonthField | None, Query(description="By default, the first undeclared month.")
-    ] = None,
-) -> LifPayouts | Response:
-    """Work out one month's payouts for up to 250,000 policies, with totals. Nothing is stored.
+    call: Call, scheme: SchemeName, upload: Upload, options: Annotated[PolicyOptions, Query()]
+) -> Response:
+    """Work out one month's payouts for up to 1,000,000 policies, with totals. Nothing is stored.
 
     Send JSON, or a file with the columns `policy`, `entry_month` and `amount`.
     """
-    if sent := upload.json_as(PolicyList):
-        if month and sent.month and month != sent.month:
-            raise Invalid("The query and the body name different months.", field="month")
-        policies, month = lif_payouts.Policies.of(sent.items), month or sent.month
-    else:
-        numbers, items = zip(*read_rows(upload.path, Policy), strict=True)
-        policies = lif_payouts.Policies.of(items, numbers)
-    return as_asked(call.request, call.read(lif_payouts.month_payouts, scheme, policies, month))
+    policies, month = lif_payouts.read_policies(upload.json_as(PolicyList) or upload.path, options)
+    return bulk_response(
+        call.request,
+        call.read(lif_payouts.month_payouts, scheme, policies, month, options.taken_on),
+    )
 
 
 @routes.get("/verification", "reader")

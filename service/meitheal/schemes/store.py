@@ -1,15 +1,19 @@
 """The queries of the monthly cycle, built once: each costs the same however long the history."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, TypeVar
 
 from sqlalchemy import Connection, Row, Table, bindparam, select
 from sqlalchemy.dialects.postgresql import insert
+from sqlalchemy.exc import IntegrityError
 
+from meitheal.errors import HistoryDamaged
 from meitheal.kernel.months import Month
-from meitheal.schemes.records import CorrectionRecord, Declared, Draft, ReviewRecord
+from meitheal.schemes.records import CorrectionRecord, Declared, Draft, ReviewRecord, entry_hash
 from meitheal.schemes.refusals import SchemeNotFound
 from meitheal.schemes.tables import corrections, declared_months, month_drafts, reviews, schemes
+
+AnyEntry = TypeVar("AnyEntry", CorrectionRecord, ReviewRecord)
 
 
 def _of_month(table: Table) -> tuple[Any, ...]:
@@ -57,7 +61,12 @@ def all_declared(connection: Connection, scheme_id: int) -> Iterator[Declared]:
 
 
 def add_declared(connection: Connection, scheme_id: int, declared: Declared) -> None:
-    connection.execute(_DECLARE, {"scheme_id": scheme_id, **declared.as_row()})
+    try:
+        connection.execute(_DECLARE, {"scheme_id": scheme_id, **declared.as_row()})
+    except IntegrityError:
+        raise HistoryDamaged(
+            "The count of declared months is wrong. Run the verification."
+        ) from None
     connection.execute(_COUNT_MONTH, {"scheme": scheme_id})
 
 
@@ -90,15 +99,16 @@ def all_reviews(connection: Connection, scheme_id: int) -> list[ReviewRecord]:
 
 
 def add_entry(
-    connection: Connection, table: Table, scheme_id: int, **values: object
-) -> dict[str, Any]:
+    connection: Connection, kind: type[AnyEntry], scheme_id: int, **values: object
+) -> AnyEntry:
     """Append a correction or a review, with the next number."""
+    table = corrections if kind is CorrectionRecord else reviews
     counter = schemes.c.correction_count if table is corrections else schemes.c.review_count
-    number = connection.scalar(
+    values["number"] = connection.scalar(
         schemes.update().filter_by(id=scheme_id).values({counter: counter + 1}).returning(counter)
     )
-    entry = table.insert().values(scheme_id=scheme_id, number=number, **values)
-    return connection.execute(entry.returning(*_own_columns(table))).one()._asdict()
+    entry = table.insert().values(scheme_id=scheme_id, hash=entry_hash(values), **values)
+    return kind(**connection.execute(entry.returning(*_own_columns(table))).one()._asdict())
 
 
 def _entries(

@@ -98,6 +98,7 @@ corrections = Table(
     Column("reason", Text, nullable=False),
     Column("made_by", Text, nullable=False),
     time_of_writing("made_at"),
+    Column("hash", Text, nullable=False),
 )
 
 reviews = Table(
@@ -107,7 +108,8 @@ reviews = Table(
     Column("number", Integer, primary_key=True),
     Column("effective_month", MonthColumn, nullable=False),
     Column("changes", JSONB, nullable=False),
-    Column("request", JSONB, nullable=False),
+    Column("reason", Text),
     Column("made_by", Text, nullable=False),
     time_of_writing("made_at"),
+    Column("hash", Text, nullable=False),
 )

@@ -14,7 +14,7 @@ from meitheal.kernel.money import to_decimal
 from meitheal.kernel.months import Month
 from meitheal.schemes import store
 from meitheal.schemes.books import Books
-from meitheal.schemes.records import FIGURES, CorrectionRecord, Declared, Draft, scheme_hash
+from meitheal.schemes.records import FIGURES, CorrectionRecord, Declared, Draft, Entry, scheme_hash
 from meitheal.schemes.rules import stored_rules
 from meitheal.schemes.schemas.months import Difference, Verification
 
@@ -27,11 +27,11 @@ def verify(connection: Connection, name: str) -> Verification:
     if differences := list(_compare("terms_hash", row.hash, scheme_hash(name, row.terms))):
         return Verification(ok=False, months_verified=0, hash=row.hash, differences=differences)
 
-    corrections = store.corrections_after(connection, row.id)
-    reviews = store.all_reviews(connection, row.id)
-    books = Books(row.id, name, stored_rules(row.terms), row.hash, reviews)
+    books = Books(row.id, name, stored_rules(row.terms), row.hash, reviews=())
     history: list[Figures] = []
     try:
+        corrections = store.corrections_after(connection, row.id)
+        books = replace(books, reviews=store.all_reviews(connection, row.id))
         for declared in store.all_declared(connection, row.id):
             if differences := list(_check_month(books, declared, history, corrections)):
                 break
@@ -41,8 +41,10 @@ def verify(connection: Connection, name: str) -> Verification:
             differences = [
                 *_compare("month_count", str(row.month_count), str(len(history))),
                 *_compare("correction_count", str(row.correction_count), str(len(corrections))),
-                *_compare("review_count", str(row.review_count), str(len(reviews))),
+                *_compare("review_count", str(row.review_count), str(len(books.reviews))),
                 *_check_corrections(history, corrections, books.correction_count),
+                *_check_entries("corrections", corrections),
+                *_check_entries("reviews", books.reviews),
             ]
     except _DAMAGE as error:
         differences = [Difference(field="inputs", stored=None, recomputed=str(error))]
@@ -92,6 +94,11 @@ def _check_corrections(
         stored = corrections[count - 1].smoothed_difference
         replayed = replayed_difference(history, restated) if history else None
         yield from _compare(f"corrections.{count}.smoothed_difference", stored, replayed)
+
+
+def _check_entries(kind: str, entries: Sequence[Entry]) -> Iterator[Difference]:
+    for entry in entries:
+        yield from _compare(f"{kind}.{entry.number}.hash", entry.hash, entry.content_hash)
 
 
 def _compare(field: str, stored: object, recomputed: object) -> Iterator[Difference]:

@@ -3,8 +3,13 @@
 from pydantic import Field
 
 from meitheal.fields import Body, Booked, MonthField, Page, PositiveMoney, Reference, Reply
+from meitheal.files.options import Reading, TableOptions
 
-MAX_POLICIES = 250_000
+MAX_POLICIES = 1_000_000
+TAKEN_ON = (
+    "Accept policies that entered before the scheme's `start_month`. The `amount` of such a policy "
+    "is its balance at that month's start or, if its account is spent, the instalment then due."
+)
 
 
 class Policy(Body):
@@ -16,6 +21,11 @@ class Policy(Body):
 class PolicyList(Body):
     month: MonthField | None = Field(None, description="By default, the first undeclared month.")
     items: list[Policy] = Field(min_length=1, max_length=MAX_POLICIES)
+
+
+class PolicyOptions(TableOptions):
+    month: MonthField | None = Field(None, description="By default, the first undeclared month.")
+    taken_on: bool = Field(False, description=TAKEN_ON)
 
 
 class LifAmounts(Reply):
@@ -48,10 +58,13 @@ class PolicyPayout(LifInstalment, _Named):
 
 
 class LifSchedule(Page[LifInstalment]):
-    entry: LifInstalment = Field(description="The month of entry, which earns but pays nothing.")
+    entry: LifInstalment | None = Field(
+        description="The month of entry, which earns but pays nothing."
+    )
 
 
 class LifPayouts(Reply):
     month: MonthField
     totals: LifAmounts
+    reading: Reading | None
     items: list[PolicyPayout]

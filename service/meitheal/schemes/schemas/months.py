@@ -5,7 +5,8 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from meitheal.fields import Body, Booked, Exact, Flag, Money, MonthField, Reply
+from meitheal.fields import Body, Booked, Exact, Flag, Money, MonthField, Notice, Reply
+from meitheal.files.options import Reading
 
 Status = Literal["open", "dealt", "declared"]
 BondYield = Annotated[Decimal, Exact("-0.1", "0.3")]
@@ -39,11 +40,6 @@ class MonthRow(MonthInput):
     month: MonthField
 
 
-class MonthWarning(Reply):
-    code: str
-    detail: str
-
-
 class SchemeMonth(Reply):
     """Values are closing values. A figure is null until its inputs are known."""
 
@@ -72,7 +68,7 @@ class SchemeMonth(Reply):
     charge: Booked | None = None
     buffer_funding: Booked | None = None
     buffer_balance: Booked | None = None
-    warnings: list[MonthWarning] = Field(default_factory=list)
+    warnings: list[Notice] = Field(default_factory=list)
     hash: str | None = Field(None, description="Covers this month and every one before it.")
     declared_by: str | None = None
     etag: str | None = Field(None, description="The `ETag` header, to send as `If-Match`.")
@@ -82,6 +78,7 @@ class MonthsImport(Reply):
     dry_run: bool
     declared: int
     already_declared: int = Field(description="Rows that repeat a declared month exactly.")
+    reading: Reading
     items: list[SchemeMonth]
 
 

@@ -17,10 +17,10 @@ from meitheal.fields import (
     Whole,
     read_number,
 )
+from meitheal.kernel.terms import MAX_CHARGE
 
 MarketWeight = Annotated[Decimal, Exact("0", "1")]
 ExpectedReturn = Annotated[Decimal, Exact("-0.1", "0.3")]
-MAX_CHARGE = "0.1"
 YearlyCharge = Annotated[Decimal, Exact("0", MAX_CHARGE)]
 LifEntryAge = Annotated[Whole, Field(ge=50, le=100)]
 LifYears = Annotated[Whole, Field(ge=1, le=40)]

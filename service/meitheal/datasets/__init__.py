@@ -1,0 +1,1 @@
+"""Market series and mortality tables. Once stored, a dataset never changes."""

@@ -1,0 +1,19 @@
+from sqlalchemy import Column, Double, Integer, Table, Text
+from sqlalchemy.dialects.postgresql import ARRAY, JSONB
+
+from meitheal.db.columns import metadata, time_of_writing
+
+datasets = Table(
+    "datasets",
+    metadata,
+    Column("kind", Text, primary_key=True),
+    Column("name", Text, primary_key=True),
+    # The first age, or the first month counted from January of year 0.
+    Column("start", Integer, nullable=False),
+    Column("numbers", ARRAY(Double), nullable=False),
+    Column("reading", JSONB, nullable=False),
+    Column("warnings", JSONB, nullable=False),
+    Column("hash", Text, nullable=False),
+    Column("created_by", Text, nullable=False),
+    time_of_writing("created_at"),
+)

@@ -1,0 +1,178 @@
+"""Columns of dates and months. The order of day and month is settled once for a column."""
+
+import re
+from collections.abc import Mapping
+from datetime import date, timedelta
+from typing import NamedTuple, get_args
+
+import polars as pl
+
+from meitheal.errors import Fault
+from meitheal.files.cells import ROW, as_written
+from meitheal.files.faults import AmbiguousFile, Faults, InvalidFile
+from meitheal.files.headers import Column
+from meitheal.files.options import DateOrder, Reading
+from meitheal.kernel.months import Month
+
+_NAMES = (
+    "january januar janvier januari enero|february februar février februari febrero|"
+    "march märz mrz mars maart mrt marzo|april avril abril|may mai mei mayo|june juni juin junio|"
+    "july juli juillet julio|august août augustus agosto|september septembre septiembre|"
+    "october oktober octobre octubre|november novembre noviembre|"
+    "december dezember décembre diciembre"
+)
+_MONTH_NUMBERS = {
+    name[:length]: number
+    for number, names in enumerate(_NAMES.split("|"), start=1)
+    for name in names.split()
+    for length in (3, 4, len(name))
+    if name[:length] != "jui"
+}
+_WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*,? +")
+_TIME = re.compile(r"[ t]+\d{1,2}:\d\d(:\d\d(\.\d+)?)? ?([ap]m)? ?(z|utc|gmt|[+-]\d\d:?(\d\d)?)?$")
+_SHAPE = re.compile(r"(\d+|[^\W\d]+)[ ,./-]*(\d+|[^\W\d]+)(?:[ ,./-]*(\d+))?\.?")
+_SERIAL_ZERO = date(1899, 12, 30)
+_MAX_DISTINCT = 250_000
+_ORDERS: tuple[DateOrder, ...] = get_args(DateOrder)
+
+
+class Day(NamedTuple):
+    date: date
+    has_day: bool = True
+    notice: str | None = None
+
+
+# What a cell means under each order that makes sense of it. The key None means under any order.
+Readings = Mapping[DateOrder | None, Day]
+
+
+def readings(cell: str, latest_year: int, order: DateOrder | None = None) -> Readings:
+    text = _TIME.sub("", _WEEKDAY.sub("", as_written(cell)[:60].lower().strip("'=\"")))
+    if serial := re.fullmatch(r"([0-9]{5})([.,][0-9]+)?", text):
+        notice = "Plain numbers were read as spreadsheet dates, counted from 1900."
+        return {None: Day(_SERIAL_ZERO + timedelta(int(serial[1])), notice=notice)}
+    text = re.sub(r"^(\d{4})(\d\d)(\d\d)?$|^(\d{4}) ?m ?(\d\d?)$", _spaced, text)
+    shape = _SHAPE.fullmatch(re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", text))
+    if not shape or re.fullmatch(r"\d+|\d{4}\.\d", text):  # 2020.1 may be October, cut short
+        return {}
+    parts = [part for part in shape.groups() if part]
+    return {
+        key: day
+        for key, (year, month, number) in _arrangements(parts, "-" in text, order).items()
+        if (day := _day(year, month, number, latest_year))
+    }
+
+
+def read_dates(
+    cells: pl.DataFrame, column: Column, order: DateOrder | None, reading: Reading, faults: Faults
+) -> pl.Series:
+    """Dates, or month indexes. Empty cells are null."""
+    name, latest_year = column.name, column.latest_year or date.today().year + 30
+    distinct = cells[name].drop_nulls().unique()
+    if distinct.len() > _MAX_DISTINCT:
+        raise InvalidFile(
+            f"The column {name} holds too many different values to be dates.", field="file"
+        )
+    meanings = {text: readings(text, latest_year, order) for text in distinct if as_written(text)}
+    if any(None not in each and each for each in meanings.values()):
+        reading.date_order = order = order or _settle(cells, column, meanings)
+
+    values: dict[str, date | int] = {}
+    errors: dict[str, str] = {}
+    for text, each in meanings.items():
+        day = each.get(None) or each.get(order)
+        if day is None:
+            errors[text] = f"is not a date in the order {order}" if each else "is not a real date"
+        elif column.kind == "date" and not day.has_day and not column.consecutive:
+            errors[text] = "needs a day as well as a month"
+        else:
+            values[text] = day.date if column.kind == "date" else Month.containing(day.date).index
+            if day.notice:
+                reading.note(day.notice)
+    if errors:
+        bad = cells.filter(pl.col(name).is_in(list(errors)))
+        faults.add_rows(bad, name, pl.col(name).replace_strict(errors))
+    kind = pl.Date if column.kind == "date" else pl.Int32
+    if not values:
+        return pl.Series(name, dtype=kind).extend_constant(None, cells.height)
+    return cells[name].replace_strict(values, default=None, return_dtype=kind)
+
+
+def _spaced(found: re.Match[str]) -> str:
+    return " ".join(filter(None, found.groups()))
+
+
+def _arrangements(
+    parts: list[str], has_dashes: bool, order: DateOrder | None
+) -> dict[DateOrder | None, tuple[str, str, str | None]]:
+    """The year, month and day that the parts could be."""
+    if len(parts) == 2:
+        a, b = parts
+        if len(a) == 4 and a.isdigit():
+            return {None: (a, b, None)}
+        return {None: (b, a, None)} if len(b) == 4 or not a.isdigit() else {}
+    a, b, c = parts
+    if not a.isdigit():
+        return {None: (c, a, b)}
+    if len(a) == 4:
+        return {None: (a, b, c)}
+    if not b.isdigit():
+        return {None: (a, b, c) if order == "ymd" and len(c) <= 2 else (c, b, a)}
+    arrangements: dict[DateOrder | None, tuple[str, str, str | None]]
+    arrangements = {"dmy": (c, b, a), "mdy": (c, a, b)}
+    if len(a) == len(c) == 2 and (has_dashes or order == "ymd"):
+        arrangements["ymd"] = (a, b, c)
+    return arrangements
+
+
+def _day(year: str, month: str, day: str | None, latest_year: int) -> Day | None:
+    try:
+        number, notice = int(year), None
+        if len(year) == 2:
+            number = latest_year - (latest_year - number) % 100
+            notice = f"Two-digit years were read as {latest_year - 99} to {latest_year}."
+        if not 1600 <= number <= 2999 or len(day or "") > 2:
+            return None
+        found = date(number, _MONTH_NUMBERS.get(month) or int(month), int(day or 1))
+        return Day(found, day is not None, notice)
+    except (ValueError, OverflowError):
+        return None
+
+
+def _settle(cells: pl.DataFrame, column: Column, meanings: Mapping[str, Readings]) -> DateOrder:
+    """The order that makes sense of most cells, unless another does as well and differs."""
+
+    def dates(order: DateOrder) -> dict[str, date]:
+        days = ((text, each.get(None) or each.get(order)) for text, each in meanings.items())
+        return {
+            text: day.date.replace(day=1) if column.kind == "month" else day.date
+            for text, day in days
+            if day
+        }
+
+    results = {order: dates(order) for order in _ORDERS}
+    most = max(map(len, results.values()))
+    best = [order for order in _ORDERS if len(results[order]) == most]
+    if column.consecutive:
+        best = [order for order in best if _are_consecutive(list(results[order].values()))] or best
+    first = results[best[0]]
+    differing = [
+        text
+        for order in best[1:]
+        for text, day in results[order].items()
+        if first.get(text, day) != day
+    ]
+    if not differing:
+        return best[0]
+    row, value = cells.filter(pl.col(column.name).is_in(differing)).select(ROW, column.name).row(0)
+    detail = (
+        f"'{as_written(value)}' can be read in more than one order, and no other row says which. "
+        f"Set `date_order` to {' or '.join(best)}."
+    )
+    fault = Fault(detail, field="date_order", row=row, column=column.name, value=as_written(value))
+    raise AmbiguousFile(f"Row {row}, {column.name}: {detail}", faults=[fault])
+
+
+def _are_consecutive(days: list[date]) -> bool:
+    months = {Month.containing(day).index for day in days}
+    return len(set(days)) == len(months) == max(months) - min(months) + 1 > 1

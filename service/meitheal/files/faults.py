@@ -1,0 +1,74 @@
+"""Why a file may be refused, and the collecting of all its errors."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import polars as pl
+
+from meitheal.errors import Fault, Invalid
+from meitheal.files.cells import ROW, as_written
+from meitheal.validation import MAX_FAULTS, summary
+
+
+class InvalidFile(Invalid):
+    """The file cannot be read, or some of its rows are wrong. Nothing was stored."""
+
+    code = "invalid_file"
+
+
+class AmbiguousFile(Invalid):
+    """The file can be read in more than one way. `errors` names the option that settles it."""
+
+    code = "ambiguous_file"
+
+
+FILE_REFUSALS = (InvalidFile, AmbiguousFile)
+
+
+class Faults:
+    """Keeps the first errors, in row order, and counts them all."""
+
+    def __init__(self, *, in_json: bool = False) -> None:
+        self.count = 0
+        self.labels: Mapping[str, str] = {}  # for columns whose own names would mean nothing
+        self._in_json = in_json
+        self._first: list[Fault] = []
+
+    def add(self, fault: Fault) -> None:
+        self.count += 1
+        self._keep([fault])
+
+    def add_rows(
+        self, rows: pl.DataFrame, column: str, detail: str | pl.Expr, code: str | None = None
+    ) -> None:
+        """An error in `column` for each of `rows`."""
+        if rows.is_empty():
+            return
+        self.count += rows.height
+        why = pl.lit(detail) if isinstance(detail, str) else detail
+        value = pl.col(column).cast(pl.String) if column in rows.columns else pl.lit(None)
+        first = rows.bottom_k(MAX_FAULTS, by=ROW).select(ROW, why=why, value=value)
+        self._keep(
+            [
+                Fault(why, row=row, column=column, value=as_written(value)[:100], code=code)
+                for row, why, value in first.rows()
+            ]
+        )
+
+    def refuse_if_any(self) -> None:
+        if not self.count:
+            return
+        faults = [
+            replace(fault, column=self.labels.get(fault.column or "") or fault.column)
+            for fault in self._first
+        ]
+        if self._in_json:
+            faults = [
+                replace(fault, field=f"items.{fault.row}.{fault.column}", row=None, column=None)
+                for fault in faults
+            ]
+        kind = Invalid if self._in_json else InvalidFile
+        raise kind(summary(faults, self.count), faults=faults, fault_count=self.count)
+
+    def _keep(self, faults: list[Fault]) -> None:
+        self._first = sorted(self._first + faults, key=lambda fault: fault.row or 0)[:MAX_FAULTS]

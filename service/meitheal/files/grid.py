@@ -1,0 +1,170 @@
+"""Delimited UTF-8 text as cells. Plain blocks go to polars; anything odd goes to `csv`."""
+
+import codecs
+import csv
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import islice
+from pathlib import Path
+from typing import BinaryIO
+
+import polars as pl
+
+from meitheal.errors import Fault, TooLarge
+from meitheal.files.cells import OTHER, ROW, SPILL, WIDTH, as_written
+from meitheal.files.decoding import count_lines
+from meitheal.files.faults import InvalidFile
+from meitheal.files.limits import HEADER_WITHIN_ROWS, MAX_COLUMNS, MAX_LINE_BYTES
+
+_BLOCK_BYTES = 2**22
+_BLOCK_CELLS = 2**22
+_BATCH_ROWS = 20_000
+
+Head = list[list[str]]
+
+
+@dataclass(frozen=True)
+class Header:
+    """Where a table lies in a grid. Positions are counted from 0."""
+
+    row: int
+    names: list[str]
+    wanted: Mapping[str, int]  # field: position. The first field is the key
+    data_row: int
+
+
+@dataclass(frozen=True)
+class Grid:
+    path: Path
+    separator: str
+    sheet: str | None = None
+
+    @property
+    def head(self) -> Head:
+        return self._start[0]
+
+    def body(self, header: Header) -> pl.DataFrame:
+        """The wanted columns of every row below the header, as text."""
+        frames, row = [], header.data_row + 1
+        with self.path.open("rb") as file:
+            file.seek(offset := self._start[1][header.data_row])
+            for block, lines in _blocks(file, len(header.names)):
+                frame = self._plain_block(block, lines, header)
+                if frame is None:
+                    break
+                frames.append(frame)
+                offset, row = offset + len(block), row + lines
+            file.seek(offset)
+            rest = records_as_frame(self._records(file, row, len(header.names)), header)
+        return pl.concat([*frames, rest]).with_row_index(ROW, header.data_row + 1)
+
+    @cached_property
+    def _start(self) -> tuple[Head, list[int]]:
+        """The first rows, and the byte at which each begins."""
+        with self.path.open("rb") as file:
+            file.seek(3 if file.read(3) == codecs.BOM_UTF8 else 0)
+            rows, offsets = [], [file.tell()]
+            try:
+                for record in islice(self._reader(file), HEADER_WITHIN_ROWS):
+                    rows.append([as_written(cell) for cell in record[: MAX_COLUMNS + 1]])
+                    offsets.append(file.tell())
+            except csv.Error:
+                pass  # under the wrong separator, a quote can seem never to close
+        return rows, offsets
+
+    def _reader(self, file: BinaryIO) -> Iterator[list[str]]:
+        return csv.reader(text_lines(file), delimiter=self.separator, skipinitialspace=True)
+
+    def _plain_block(self, block: bytes, lines: int, header: Header) -> pl.DataFrame | None:
+        """None unless every line is one row, with no more cells than the header."""
+        schema = {str(position): pl.String for position in range(len(header.names))}
+        if not block.endswith(b"\n"):
+            if len(block) - block.rfind(b"\n") > MAX_LINE_BYTES:
+                return None
+            block += b"\n"
+        try:
+            # The made-up first line fixes the width, and stops polars from sniffing for gzip.
+            first_line = self.separator.join(schema).encode() + b"\n"
+            frame = pl.read_csv(first_line + block, schema=schema, separator=self.separator)
+        except pl.exceptions.PolarsError:
+            return None
+        if frame.height != lines:
+            return None
+        if b'"' in block:
+            has_quote = pl.all().str.contains('"', literal=True).any()
+            if any(frame.select(has_quote).row(0)):
+                return None
+        others = [
+            pl.when(pl.col(name) != "").then(name)
+            for name in schema
+            if int(name) not in header.wanted.values()
+        ]
+        return frame.select(
+            *(pl.col(str(position)).alias(field) for field, position in header.wanted.items()),
+            pl.coalesce(*others, pl.lit(None, pl.String)).alias(OTHER),
+            pl.lit(None, pl.UInt32).alias(WIDTH),
+            pl.lit(False).alias(SPILL),
+        )
+
+    def _records(self, file: BinaryIO, first_row: int, width: int) -> Iterator[list[str]]:
+        row = first_row
+        try:
+            for record in self._reader(file):
+                later_lines = "\0".join(record).split("\n")[1:]
+                if self.sheet is None and any(
+                    line.partition("\0")[0].count(self.separator) >= max(width - 1, 1)
+                    for line in later_lines
+                ):
+                    raise csv.Error
+                yield record
+                row += 1
+        except csv.Error:
+            detail = "opens a quotation mark that swallows the rows below. Close or remove it"
+            raise InvalidFile(f"Row {row} {detail}.", faults=[Fault(detail, row=row)]) from None
+
+
+def text_lines(file: BinaryIO) -> Iterator[str]:
+    while line := file.readline(MAX_LINE_BYTES + 1):
+        if len(line) > MAX_LINE_BYTES:
+            raise TooLarge(f"A line is longer than {MAX_LINE_BYTES:,} bytes.", field="file")
+        yield line.decode()
+
+
+def records_as_frame(records: Iterable[list[str]], header: Header) -> pl.DataFrame:
+    width, positions = len(header.names), list(header.wanted.values())
+    others = [position for position in range(width) if position not in positions]
+    schema = dict.fromkeys([*header.wanted, OTHER], pl.String()) | {
+        WIDTH: pl.UInt32(),
+        SPILL: pl.Boolean(),
+    }
+
+    def cells(record: list[str]) -> tuple[object, ...]:
+        count = len(record)
+        other = next((record[at] for at in others if at < count and record[at].strip()), None)
+        wanted = (record[at] or None if at < count else None for at in positions)
+        spills = any(map(as_written, record[width:]))
+        return *wanted, other, count if count > width else None, spills
+
+    frames, rows = [pl.DataFrame(schema=schema)], map(cells, records)
+    while batch := list(islice(rows, _BATCH_ROWS)):
+        frames.append(pl.DataFrame(batch, schema, orient="row"))
+    return pl.concat(frames)
+
+
+def _blocks(file: BinaryIO, width: int) -> Iterator[tuple[bytes, int]]:
+    """Whole lines, few enough that short rows under a wide header cannot fill memory."""
+    size = _BLOCK_BYTES
+    while True:
+        # Finding the line's end first saves copying the block to extend it.
+        start = file.tell()
+        length = file.seek(size, 1) + len(file.readline(MAX_LINE_BYTES + 1)) - start
+        file.seek(start)
+        if not (block := file.read(length)):
+            return
+        lines = count_lines(block) + (not block.endswith(b"\n"))
+        if lines * width <= _BLOCK_CELLS:
+            yield block, lines
+        else:
+            file.seek(start)
+            size //= 2

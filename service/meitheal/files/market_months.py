@@ -1,0 +1,79 @@
+"""Dated levels or returns, daily or monthly, as an unbroken run of monthly returns."""
+
+from datetime import date
+
+import numpy as np
+import polars as pl
+
+from meitheal.files.cells import ROW
+from meitheal.files.faults import InvalidFile
+from meitheal.files.options import Reading
+from meitheal.files.rows import skip
+from meitheal.files.table import Table, shown
+from meitheal.kernel.months import Month
+from meitheal.kernel.numbers import Floats
+
+_LONGEST_CLOSURE_DAYS = 12  # longer than any market's holidays
+_MONTH_END_FROM = 24
+
+_date, _value, _month = pl.col("date"), pl.col("value"), pl.col("month")
+
+
+def monthly_returns(table: Table, are_levels: bool, reading: Reading) -> tuple[Month, Floats]:
+    """`table` has `date` and `value`."""
+    month = (_date.dt.year() * 12 + _date.dt.month() - 1).alias("month")
+    frame = table.frame.with_columns(month).sort("date", ROW)
+    is_daily = frame["date"].n_unique() > 2 * frame["month"].n_unique()
+    period = "date" if is_daily else "month"
+    conflicts = frame.filter(_value.n_unique().over(period) > 1)
+    table.reject_rows(conflicts, "date", "is given twice, with different values", "duplicate_line")
+    skip(reading, "repeat", frame.filter(~pl.col(period).is_last_distinct())[ROW])
+    frame = frame.filter(pl.col(period).is_last_distinct())
+
+    gaps = frame.with_columns(missing=_month.shift() + 1).filter(_month > pl.col("missing"))
+    detail = pl.format("follows a gap: there is no value for {}", shown("missing", "month"))
+    table.reject_rows(gaps, "date", detail, "gap")
+    if is_daily and gaps.is_empty():
+        pauses = frame.with_columns(before=_date.shift()).filter(
+            (_date - pl.col("before")).dt.total_days() > _LONGEST_CLOSURE_DAYS
+        )
+        detail = pl.format("follows a gap: the date before is {}", "before")
+        table.reject_rows(pauses, "date", detail, "gap")
+    table.faults.refuse_if_any()
+
+    if is_daily:
+        reading.note("Several dates a month were brought to one return for each calendar month.")
+    if is_daily or (
+        frame.height > 2 and (frame["date"].head(-1).dt.day() >= _MONTH_END_FROM).all()
+    ):
+        frame = _whole_months(frame, reading, check_first=is_daily and not are_levels)
+    combined = _value.last() if are_levels or not is_daily else (_value + 1).product() - 1
+    months = frame.group_by("month", maintain_order=True).agg(combined)
+    if months.height < 1 + are_levels:
+        raise InvalidFile("The file does not cover one whole month's return.", field="file")
+    first, values = Month(months["month"][0]), months["value"].to_numpy()
+    return (first + 1, values[1:] / values[:-1] - 1) if are_levels else (first, values)
+
+
+def _whole_months(frame: pl.DataFrame, reading: Reading, check_first: bool) -> pl.DataFrame:
+    """One weekday may be missing at the edge of a month, since it may have been a holiday."""
+    first, last = frame["date"][0], frame["date"][-1]
+    edges: list[tuple[date, str, int]] = [
+        (last, "ends", int(np.busday_count(np.datetime64(last) + 1, _after(last))))
+    ]
+    if check_first:
+        edges.append((first, "begins", int(np.busday_count(first.replace(day=1), first))))
+    for day, verb, weekdays_missing in edges:
+        month = Month.containing(day)
+        if weekdays_missing > 1:
+            reading.note(
+                f"{day:%B %Y} ({month}) was left out as incomplete: the file {verb} on {day}."
+            )
+            frame = frame.filter(_month != month.index)
+        elif weekdays_missing:
+            reading.note(f"{month} was taken as complete, though the file {verb} on {day}.")
+    return frame
+
+
+def _after(day: date) -> date:
+    return (Month.containing(day) + 1).first_day

@@ -1,0 +1,213 @@
+"""The one reader that every import uses."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
+from decimal import Decimal
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+from pydantic import BaseModel
+
+from meitheal.errors import Fault
+from meitheal.files import references
+from meitheal.files.cells import ROW
+from meitheal.files.dates import read_dates
+from meitheal.files.faults import Faults, InvalidFile
+from meitheal.files.headers import Column, Kind, named_layout
+from meitheal.files.limits import MAX_ROWS
+from meitheal.files.numbers import read_numbers
+from meitheal.files.options import Reading, ReadOptions, TableOptions
+from meitheal.files.rows import skip, sort_rows, trimmed
+from meitheal.files.source import Found, find_table
+from meitheal.kernel.money import RATE_PLACES, from_cents, to_cents
+from meitheal.kernel.months import Month
+
+_TYPES: dict[Kind, pl.DataType] = {
+    "reference": pl.String(),
+    "word": pl.String(),
+    "flag": pl.Boolean(),
+    "money": pl.Int64(),
+    "rate": pl.Int64(),
+    "real": pl.Float64(),
+    "date": pl.Date(),
+    "month": pl.Int32(),
+}
+_NUMBERS = ("money", "rate", "real")
+_MAX_TOTALS = 100_000
+
+
+@dataclass(frozen=True)
+class Table:
+    """`frame` has `row` and every column; a cell that is empty or wrong is null.
+
+    An import adds its own errors to `faults`, so that all of them are reported together.
+    """
+
+    frame: pl.DataFrame
+    columns: Sequence[Column]
+    faults: Faults
+    reading: Reading | None = None  # None for JSON
+
+    def reject(
+        self, wrong: pl.Expr, column: str, detail: str | pl.Expr, code: str | None = None
+    ) -> None:
+        self.reject_rows(self.frame.filter(wrong), column, detail, code)
+
+    def reject_rows(
+        self, rows: pl.DataFrame, column: str, detail: str | pl.Expr, code: str | None = None
+    ) -> None:
+        if rows.height:
+            kind = next((each.kind for each in self.columns if each.name == column), None)
+            why = pl.lit(detail) if isinstance(detail, str) else detail
+            value = shown(column, kind) if column in rows.columns else pl.lit(None)
+            named = rows.select(ROW, value.alias(column), _why=why)
+            self.faults.add_rows(named, column, pl.col("_why"), code)
+
+    def reject_repeats(self, column: str) -> None:
+        if self.frame[column].n_unique() < self.frame.height:
+            repeated = pl.col(column).is_duplicated() & pl.col(column).is_not_null()
+            self.reject(repeated, column, "is on more than one line", "duplicate_line")
+
+    def records(self) -> list[tuple[int, dict[str, Any]]]:
+        """Each row's number and filled cells, as the JSON routes would take them."""
+        texts = self.frame.select(ROW, *(shown(each.name, each.kind) for each in self.columns))
+        return [
+            (row.pop(ROW), {name: value for name, value in row.items() if value is not None})
+            for row in texts.rows(named=True)
+        ]
+
+
+def read_table(
+    path: Path, columns: Sequence[Column], options: TableOptions, max_rows: int = MAX_ROWS
+) -> Table:
+    found = find_table(path, named_layout(columns, options.columns, max_rows), options)
+    return read_columns(found, columns, options)
+
+
+def read_columns(found: Found, columns: Sequence[Column], options: ReadOptions) -> Table:
+    reading, faults = found.reading, Faults()
+    present = [column for column in columns if column.name in found.header.wanted]
+    texts = [column.name for column in present if column.kind in ("reference", "word")]
+    rows = sort_rows(found, texts, faults)
+    cells, totals = rows.data, rows.totals
+    if cells.is_empty():
+        faults.refuse_if_any()
+        raise InvalidFile(
+            f"There are no rows below the header in row {reading.header_row}.", field="file"
+        )
+
+    numeric = [column for column in present if column.kind in _NUMBERS]
+    values = read_numbers(cells, numeric, options.decimal, reading, faults)
+    for column in present:
+        name = column.name
+        if column.kind in ("date", "month"):
+            values.append(read_dates(cells, column, options.date_order, reading, faults))
+        elif column.kind == "reference" and column is present[0] and rows.keys_are_plain:
+            values.append(cells[name])
+        elif column.kind == "reference":
+            assumed = found.code_page_assumed
+            values.append(references.read_references(cells, name, assumed, reading, faults))
+        elif column.kind == "word":
+            values.append(references.read_words(cells, name))
+        elif column.kind == "flag":
+            values.append(references.read_flags(cells, name, faults))
+    frame = pl.DataFrame([cells[ROW], *values])
+
+    summed = [column for column in present if column.adds_up]
+    if _ends_in_bare_total(frame, cells, present[0].name, summed):
+        skip(reading, "total", frame[ROW].tail(1))
+        frame, cells = frame.head(-1), cells.head(-1)
+    skip(reading, "total", totals[ROW])
+    if summed and totals.height and not faults.count:
+        _check_totals(frame, totals, summed, reading, faults)
+    for column in present:
+        if column.required and frame[column.name].has_nulls():
+            faults.add_rows(cells.filter(trimmed(column.name).is_null()), column.name, "is empty")
+        if column.kind == "reference":
+            references.check_lengths(frame, column.name, faults)
+    reading.rows = frame.height
+    return Table(_completed(frame, columns), columns, faults, reading)
+
+
+def table_of(items: Sequence[BaseModel], columns: Sequence[Column]) -> Table:
+    """A JSON list as a table, so that an import's checks are written once."""
+    series = [
+        pl.Series(each.name, [_stored(item, each) for item in items], _TYPES[each.kind])
+        for each in columns
+    ]
+    return Table(pl.DataFrame(series).with_row_index(ROW), columns, Faults(in_json=True))
+
+
+def shown(name: str, kind: Kind | None) -> pl.Expr:
+    """A stored value as the API writes it."""
+    value = pl.col(name)
+    if kind in ("money", "rate"):
+        places = 2 if kind == "money" else RATE_PLACES
+        unit = pl.lit(Decimal(1).scaleb(-places), pl.Decimal(38, places))
+        return (value.cast(pl.Decimal(38, 0)) * unit).cast(pl.String).alias(name)
+    if kind == "month":
+        number = (value % 12 + 1).cast(pl.String).str.zfill(2)
+        return pl.format("{}-{}", value // 12, number).alias(name)
+    return value.cast(pl.String) if kind == "date" else value
+
+
+def _stored(item: BaseModel, column: Column) -> str | int | float | date | None:
+    value: Any = getattr(item, column.name, None)
+    if isinstance(value, Decimal):
+        return to_cents(value) if column.kind == "money" else int(value.scaleb(RATE_PLACES))
+    return value.index if isinstance(value, Month) else value
+
+
+def _completed(frame: pl.DataFrame, columns: Sequence[Column]) -> pl.DataFrame:
+    return frame.select(
+        ROW,
+        *(
+            each.name
+            if each.name in frame.columns
+            else pl.lit(None, _TYPES[each.kind]).alias(each.name)
+            for each in columns
+        ),
+    )
+
+
+def _ends_in_bare_total(
+    frame: pl.DataFrame, cells: pl.DataFrame, key: str, summed: Sequence[Column]
+) -> bool:
+    """A last row with no key and no label, whose amounts are the sums of the rows above."""
+    if frame.height < 2 or cells.tail(1).select(trimmed(key)).item() is not None:
+        return False
+    given = [each.name for each in summed if frame[each.name][-1] is not None]
+    return bool(given) and all(
+        frame[name].head(-1).cast(pl.Int128).sum() == frame[name][-1] for name in given
+    )
+
+
+def _check_totals(
+    frame: pl.DataFrame,
+    totals: pl.DataFrame,
+    summed: Sequence[Column],
+    reading: Reading,
+    faults: Faults,
+) -> None:
+    """A total is the sum of every row above it, or of those since the total before."""
+    if totals.height > _MAX_TOTALS:
+        raise InvalidFile(f"The file has more than {_MAX_TOTALS:,} totals rows.", field="file")
+    has_digits = (
+        pl.when(pl.col(each.name).str.contains("[0-9]")).then(each.name) for each in summed
+    )
+    cells = totals.select(ROW, *has_digits)
+    rows_above = frame[ROW].search_sorted(totals[ROW])
+    for stated in read_numbers(
+        cells, summed, reading.decimal, reading.model_copy(deep=True), faults
+    ):
+        running = pl.concat([pl.Series([0], dtype=pl.Int128), frame[stated.name].cast(pl.Int128)])
+        before = 0
+        sums = running.fill_null(0).cum_sum().gather(rows_above)
+        for row, total, so_far in zip(totals[ROW], stated, sums, strict=True):
+            if total is not None and total not in (so_far, so_far - before):
+                detail = f"is not the total of the rows above, which is {from_cents(so_far)}"
+                value = str(from_cents(total))
+                faults.add(Fault(detail, None, row, stated.name, value, "total_mismatch"))
+            before = so_far

@@ -1,0 +1,87 @@
+"""Declaring a file of months."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from pydantic import ValidationError
+
+from meitheal.access.work import Outcome, Work
+from meitheal.errors import Fault, Refusal
+from meitheal.files.headers import Column
+from meitheal.files.options import ImportOptions, Reading
+from meitheal.files.table import read_table
+from meitheal.schemes.declare import in_one_step, lock_for_one_key
+from meitheal.schemes.schemas.months import MonthRow, MonthsImport
+from meitheal.validation import describe
+
+MAX_MONTHS = 5000
+COLUMNS = (
+    Column("month", "month", "period,date,month ending,month end,valuation date", consecutive=True),
+    Column(
+        "contributions",
+        "money",
+        "contribution,contribs,total contributions,contributions received,cash in,inflows,receipts",
+        adds_up=True,
+    ),
+    Column(
+        "benefits",
+        "money",
+        "benefit,benefits paid,total benefits,benefit payments,cash out,outflows,payments",
+        adds_up=True,
+    ),
+    Column(
+        "market_value",
+        "money",
+        "mv,mkt value,closing market value,closing value,fund value,valuation,nav,net assets",
+    ),
+    Column("bond_yield", "rate", "yield,long bond yield,gilt yield", required=False, signed=True),
+    Column("buffer_value", "money", required=False),
+    Column("confirm_outlier", "flag", required=False),
+)
+
+
+@dataclass(frozen=True)
+class MonthsFile:
+    rows: dict[int, MonthRow]
+    reading: Reading
+
+
+def read_months(path: Path, options: ImportOptions) -> MonthsFile:
+    table = read_table(path, COLUMNS, options, MAX_MONTHS)
+    table.reject_repeats("month")
+    rows = {}
+    for number, record in table.records():
+        try:
+            rows[number] = MonthRow.model_validate(record)
+        except ValidationError as error:
+            for each in error.errors():
+                if each["type"] != "missing":  # the reader has named those cells already
+                    column, value = str(each["loc"][0]), str(each["input"])
+                    table.faults.add(Fault(describe(each), row=number, column=column, value=value))
+    table.faults.refuse_if_any()
+    assert table.reading
+    return MonthsFile(rows, table.reading)
+
+
+def import_months(work: Work, name: str, file: MonthsFile, dry_run: bool) -> Outcome[MonthsImport]:
+    """Each month builds on the one before, so the first that breaks a rule ends the import."""
+    books = lock_for_one_key(work, name)
+    outcomes = []
+    for number, row in sorted(file.rows.items(), key=lambda numbered: numbered[1].month):
+        try:
+            books, outcome = in_one_step(work, books, row.month, row)
+        except Refusal as refusal:
+            value = dict(row).get(refusal.field or "")
+            shown = None if value is None else str(value)
+            fault = Fault(refusal.detail, row=number, column=refusal.field, value=shown)
+            raise type(refusal)(f"Row {number}: {refusal.detail}", faults=[fault]) from None
+        outcomes.append(outcome)
+    new = sum(outcome.created for outcome in outcomes)
+    reply = MonthsImport(
+        dry_run=dry_run,
+        declared=new,
+        already_declared=len(outcomes) - new,
+        reading=file.reading,
+        items=[outcome.reply for outcome in outcomes],
+    )
+    return Outcome(reply, created=new > 0)
