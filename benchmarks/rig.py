@@ -32,3 +32,8 @@ def at_most(what: str, measured: float, bar: float) -> None:
 
 def at_least(what: str, measured: float, bar: float) -> None:
     print(f"{what}: {measured:,.2f} (at least {bar:,g}: {'met' if measured >= bar else 'MISSED'})")
+
+
+def peak_memory_gb(pid: int) -> float:
+    status = Path(f"/proc/{pid}/status").read_text()
+    return int(status.split("VmHWM:")[1].split()[0]) * 1024 / 1e9

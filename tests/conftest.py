@@ -78,7 +78,18 @@ def real_data():
     return REAL_DATA
 
 
+def pytest_addoption(parser):
+    parser.addoption("--thorough", action="store_true", help="run the random tests for longer")
+
+
+@pytest.fixture(scope="session")
+def thorough(request):
+    return request.config.getoption("thorough")
+
+
 def pytest_collection_modifyitems(items):
     for item in items:
         if "postgres" in item.fixturenames:
             item.add_marker("database")
+        if "thorough" in item.fixturenames:
+            item.add_marker("scalable")

@@ -11,6 +11,7 @@ from meitheal.db.engine import Database
 from meitheal.http import health
 from meitheal.http.contract import complete_contract
 from meitheal.http.problems import handle_errors
+from meitheal.members import routes as members
 from meitheal.schemes import routes as schemes
 
 _DESCRIPTION = """
@@ -42,7 +43,7 @@ def create_app(database: Database | None) -> FastAPI:
         },
     )
     app.state.database = database
-    for feature in (schemes, datasets, calculators, access):
+    for feature in (schemes, members, datasets, calculators, access):
         app.include_router(feature.routes.router)
     app.include_router(health.router)
     handle_errors(app)

@@ -8,6 +8,7 @@ with Client("http://127.0.0.1:8000", key) as client:
 import time
 import uuid
 from collections.abc import Iterator
+from datetime import date
 from decimal import Decimal
 from typing import Any, Self, TypeVar
 from urllib.parse import quote
@@ -17,6 +18,10 @@ from pydantic import BaseModel, ValidationError
 
 from meitheal.fields import Page
 from meitheal.kernel.months import Month
+from meitheal.members.schemas.events import MemberEvent
+from meitheal.members.schemas.members import MembersImport, MemberSummary, StatementMonth
+from meitheal.members.schemas.payroll import PostedBatch
+from meitheal.members.schemas.reports import Payment, Reconciliation
 from meitheal.schemes.schemas.changes import Correction, SchemeReview
 from meitheal.schemes.schemas.lif import LifInstalment, LifPayouts
 from meitheal.schemes.schemas.months import Explanation, MonthsImport, SchemeMonth, Verification
@@ -141,6 +146,45 @@ class Client:
         """Each policy has `policy`, `entry_month` and `amount`."""
         body = {"month": month, "items": policies}
         return self._call(LifPayouts, "POST", _path(scheme, "lif-payouts"), json=body)
+
+    def enrol(
+        self, scheme: str, member: str, date_of_birth: date | str, **opening: Any
+    ) -> MemberSummary:
+        body = {"date_of_birth": date_of_birth, **opening}
+        return self._call(MemberSummary, "PUT", _path(scheme, "members", member), json=body)
+
+    def import_members(self, scheme: str, file: bytes, **options: Any) -> MembersImport:
+        path = _path(scheme, "members", "import")
+        return self._call(MembersImport, "POST", path, content=file, params=options)
+
+    def post_contributions(
+        self,
+        scheme: str,
+        month: AnyMonth,
+        batch: str,
+        lines: bytes | list[dict[str, Any]],
+        **options: Any,
+    ) -> PostedBatch:
+        """`lines` is a file, or a list with `member` and `earnings` in each entry."""
+        path = _path(scheme, "months", month, "contributions", batch)
+        body = {"content": lines} if isinstance(lines, bytes) else {"json": {"items": lines}}
+        return self._call(PostedBatch, "PUT", path, params=options, **body)
+
+    def post_event(self, scheme: str, member: str, type: str, **details: Any) -> MemberEvent:
+        path = _path(scheme, "members", member, "events")
+        return self._call(MemberEvent, "POST", path, json={"type": type, **details})
+
+    def member(self, scheme: str, member: str) -> MemberSummary:
+        return self._call(MemberSummary, "GET", _path(scheme, "members", member))
+
+    def statement(self, scheme: str, member: str) -> Iterator[StatementMonth]:
+        return self._list(Page[StatementMonth], _path(scheme, "members", member, "statement"))
+
+    def payments(self, scheme: str, month: AnyMonth) -> Iterator[Payment]:
+        return self._list(Page[Payment], _path(scheme, "months", month, "payments"))
+
+    def reconciliation(self, scheme: str, month: AnyMonth) -> Reconciliation:
+        return self._call(Reconciliation, "GET", _path(scheme, "months", month, "reconciliation"))
 
     def verify(self, scheme: str) -> Verification:
         return self._call(Verification, "GET", _path(scheme, "verification"))

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
+from datetime import date
 from decimal import Decimal
 from fractions import Fraction
 from typing import Annotated, Any, Generic, TypeVar, overload
@@ -115,6 +116,13 @@ def _read_month(value: object) -> Month:
     return value if isinstance(value, Month) else Month.parse(str(value))
 
 
+def _read_date(value: object) -> object:
+    # Left alone, a number would pass as seconds since 1970.
+    if not isinstance(value, date) and not re.fullmatch(r"(1[6-9]|2\d)\d\d-\d\d-\d\d", str(value)):
+        raise ValueError("must be a date written YYYY-MM-DD")
+    return value
+
+
 def _read_float(value: object) -> float:
     return float(read_number(value))
 
@@ -172,5 +180,7 @@ Reference = Annotated[
     Field(min_length=1, max_length=MAX_REFERENCE_LENGTH, strict=True),
     AfterValidator(_one_line),
 ]
+Word = Annotated[str, Field(pattern=r"^[a-z0-9_]{1,64}$", strict=True)]
+DateField = Annotated[date, BeforeValidator(_read_date)]
 Whole = Annotated[int, Field(strict=True)]
 Flag = StrictBool

@@ -110,8 +110,8 @@ def random_file(chance, table):
     return text.getvalue().encode(chance.choice(["utf-8", "utf-8-sig", "utf-16", "cp1252"]))
 
 
-def test_a_table_comes_back_the_same_or_is_refused_as_ambiguous(saved):
-    cases, refused = 400, 0
+def test_a_table_comes_back_the_same_or_is_refused_as_ambiguous(saved, thorough):
+    cases, refused = 3000 if thorough else 200, 0
     for seed in range(cases):
         chance = random.Random(seed)
         table = random_table(chance)

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from meitheal.kernel.money import MAX_CENTS, FigureOutOfRange, multiply_divide, scale, total
+from meitheal.kernel.money import MAX_CENTS, FigureOutOfRange, multiply_divide, scale, share, total
 from tests.support.scheme_model import nearest
 
 amounts = st.lists(st.integers(-MAX_CENTS // 2, MAX_CENTS // 2), max_size=30)
@@ -33,6 +33,16 @@ def test_each_entry_may_have_its_own_divisor(pairs):
 def test_a_result_too_large_to_book_is_refused_not_wrapped():
     with pytest.raises(FigureOutOfRange):
         scale(np.array([MAX_CENTS]), Fraction(200))
+
+
+@given(st.integers(-MAX_CENTS, MAX_CENTS), st.lists(st.integers(0, 10**15), min_size=1).filter(any))
+def test_sharing_loses_no_cent_and_the_largest_remainders_win(cents, weights):
+    exact = [Fraction(abs(cents) * weight, sum(weights)) for weight in weights]
+    expected = [int(each) for each in exact]
+    by_remainder = sorted(range(len(exact)), key=lambda at: -(exact[at] % 1))
+    for at in by_remainder[: abs(cents) - sum(expected)]:
+        expected[at] += 1
+    assert (share(cents, np.array(weights)) * np.sign(cents)).tolist() == expected
 
 
 def test_a_total_may_pass_int64():

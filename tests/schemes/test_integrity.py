@@ -6,7 +6,7 @@ from threading import Barrier
 import psycopg
 import pytest
 
-from tests.support.service import ADMIN_KEY, month_name, ok, refused, run_command, unique
+from tests.support.service import ADMIN_KEY, month_name, ok, refused, run_command, tamper, unique
 
 
 def race(service, scheme, request):
@@ -76,14 +76,6 @@ def history(new_scheme):
 def test_the_database_refuses_to_change_history(history, sql, statement):
     with pytest.raises(psycopg.errors.RestrictViolation, match="append-only"):
         sql.execute(statement)
-
-
-def tamper(sql, scheme, statement):
-    with sql.transaction():
-        sql.execute("SET LOCAL session_replication_role = replica")
-        (number,) = sql.execute("SELECT id FROM schemes WHERE name = %s", [scheme.name]).fetchone()
-        column = "id" if "schemes" in statement else "scheme_id"
-        assert sql.execute(f"{statement} AND {column} = {number}").rowcount
 
 
 MARCH = "WHERE month = '2020-03-01'"

@@ -11,6 +11,7 @@ from alembic.runtime.migration import MigrationContext
 from meitheal.app import create_app
 from meitheal.db.columns import metadata
 from meitheal.db.engine import Database
+from meitheal.db.partitions import is_partition
 from tests.support.service import ADMIN_KEY, Service, new_database, ok
 
 CONTRACT = create_app(None).openapi()
@@ -19,6 +20,13 @@ OPERATIONS = [
     for path, methods in CONTRACT["paths"].items()
     for method, operation in methods.items()
 ]
+
+
+LEDGER_ROUTES = """
+[[operations]]
+include-tag = "Members"
+parameters = { "path.scheme" = "fuzzed", "path.member" = "example-retiree" }
+"""
 
 
 def example_of(part):
@@ -77,19 +85,23 @@ def test_the_docs_page_loads_nothing_from_elsewhere(service):
     assert ok(stranger.get("/healthz")) == ok(stranger.get("/readyz")) == {"status": "ok"}
 
 
-def test_schemathesis_finds_no_server_error_and_no_reply_outside_the_contract(explored, tmp_path):
+def test_schemathesis_finds_no_server_error_and_no_reply_outside_the_contract(explored, tmp_path, thorough):
+    ok(explored[0].api.put("/v1/example-ledgers/fuzzed"))
     checks = (
         "not_a_server_error,status_code_conformance,content_type_conformance,"
         "response_headers_conformance,response_schema_conformance"
     )
     # Otherwise nearly every request would name a scheme that does not exist.
-    (tmp_path / "schemathesis.toml").write_text('[parameters]\n"path.scheme" = "example"\n')
+    (tmp_path / "schemathesis.toml").write_text(
+        '[parameters]\n"path.scheme" = "example"\n' + LEDGER_ROUTES
+    )
     command = [
         *(Path(sys.executable).with_name("schemathesis"), "run"),
         f"{explored[0].url}/openapi.json",
         *("--header", f"Authorization: Bearer {ADMIN_KEY}", "--checks", checks),
-        *("--phases", "examples,fuzzing", "--max-examples", "15", "--seed", "1"),
-        *("--suppress-health-check", "all", "--exclude-operation-id", "revoke_key"),
+        *("--phases", "examples,coverage,fuzzing" if thorough else "fuzzing"),
+        *("--max-examples", "50" if thorough else "5", "--seed", "1"),
+        *("--suppress-health-check", "all", "--exclude-operation-id", "wind_up_scheme"),
     ]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout[-6000:] + done.stderr[-2000:]
@@ -98,5 +110,7 @@ def test_schemathesis_finds_no_server_error_and_no_reply_outside_the_contract(ex
 def test_the_migrations_build_the_tables_that_the_code_expects(service):
     database = Database(service.settings["database_url"])
     with database.reading() as connection:
-        assert compare_metadata(MigrationContext.configure(connection), metadata) == []
+        options = {"include_name": lambda name, kind, _: kind != "table" or not is_partition(name)}
+        context = MigrationContext.configure(connection, opts=options)
+        assert compare_metadata(context, metadata) == []
     database.close()

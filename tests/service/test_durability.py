@@ -9,14 +9,7 @@ import httpx
 import psycopg
 from sqlalchemy import make_url
 
-from tests.support.service import Scheme, Service, month_name, ok, refused
-
-
-def wait_until(condition):
-    deadline = time.monotonic() + 60
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.01)
+from tests.support.service import Scheme, Service, month_name, ok, refused, wait_until
 
 
 def keep_declaring(scheme, acknowledged):

@@ -4,6 +4,7 @@ import os
 import re
 import subprocess
 import sys
+import time
 import uuid
 from contextlib import contextmanager
 
@@ -122,6 +123,52 @@ class Scheme(Resource):
     def month(self, month, contributions, benefits, market_value, **more):
         inputs = {"contributions": contributions, "benefits": benefits}
         return self.put(f"months/{month}", **inputs, market_value=market_value, **more)
+
+
+class Ledger(Scheme):
+    @classmethod
+    def create(cls, api, **terms):
+        return super().create(api, member_records="ledger", **terms)
+
+    def with_members(self, *names):
+        for name in names:
+            ok(self.put(f"members/{name}", date_of_birth="1960-01-01"), 201)
+        return self
+
+    def payroll(self, month, earnings, batch="main", **query):
+        items = [{"member": member, "earnings": amount} for member, amount in earnings.items()]
+        path = f"months/{month}/contributions/{batch}"
+        return self.send("PUT", path, json={"items": items}, params=query)
+
+    def event(self, member, kind, **details):
+        return self.post(f"members/{member}/events", type=kind, **details)
+
+    def declare(self, month):
+        """With the market value equal to the smoothed value."""
+        ok(self.put(f"months/{month}/valuation", market_value=0, confirm_outlier=True))
+        terms = ok(self.get(f"months/{month}/explanation"))["terms"]
+        (value,) = (term["value"] for term in terms if term["symbol"] == "S1")
+        return ok(self.put(f"months/{month}", market_value=value, confirm_outlier=True), 201)
+
+    def payments(self, month):
+        listed = self.items(f"months/{month}/payments")
+        return {(each["member"], each["type"]): each["amount"] for each in listed}
+
+
+def wait_until(condition):
+    deadline = time.monotonic() + 120
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.01)
+
+
+def tamper(sql, scheme, statement):
+    """As a superuser can: with the triggers off."""
+    with sql.transaction():
+        sql.execute("SET LOCAL session_replication_role = replica")
+        (number,) = sql.execute("SELECT id FROM schemes WHERE name = %s", [scheme.name]).fetchone()
+        column = "id" if "schemes" in statement else "scheme_id"
+        assert sql.execute(f"{statement} AND {column} = {number}").rowcount
 
 
 def ok(response, status=None):

@@ -1,6 +1,7 @@
 """`meitheal demo`."""
 
 import sys
+from decimal import Decimal
 from pathlib import Path
 
 from meitheal.cli.scratch import scratch_service
@@ -21,6 +22,7 @@ def demo() -> None:
         _declared_returns(client)
         _net_exit(client)
         _lif_payouts(client)
+        _ledger(client)
         verification = client.verify(SCHEME)
         if not verification.ok:
             raise SetupError(f"Verification failed at {verification.month}.")
@@ -78,3 +80,27 @@ def _lif_payouts(client: Client) -> None:
             for each in client.lif_payouts(SCHEME, START, 150_000)
         ),
     )
+
+
+def _ledger(client: Client) -> None:
+    client.request("PUT", "/v1/example-ledgers/ledger")
+    print("\nA member ledger (invented members): the statement of one who retires in February\n")
+    print_table(
+        ("Month", "Opening", "Movements", "Interest", "Closing"),
+        (
+            (
+                each.month,
+                each.opening_balance,
+                sum((entry.amount for entry in each.movements), Decimal()),
+                each.interest,
+                each.closing_balance,
+            )
+            for each in client.statement("ledger", "example-retiree")
+        ),
+    )
+    last = START + 5
+    print(f"\nIts payments in {last}\n")
+    payments = ((each.member, each.type, each.amount) for each in client.payments("ledger", last))
+    print_table(("Member", "Type", "Amount"), payments, text_columns=2)
+    print("\nIts reconciliation\n")
+    print_table(("Account", "Balance"), list(client.reconciliation("ledger", last))[1:7])

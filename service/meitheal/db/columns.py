@@ -4,7 +4,17 @@ from datetime import date, datetime
 from decimal import Decimal
 from fractions import Fraction
 
-from sqlalchemy import Column, Date, DateTime, Dialect, MetaData, Numeric, TypeDecorator, func
+from sqlalchemy import (
+    BigInteger,
+    Column,
+    Date,
+    DateTime,
+    Dialect,
+    MetaData,
+    Numeric,
+    TypeDecorator,
+    func,
+)
 
 from meitheal.errors import HistoryDamaged
 from meitheal.kernel.money import RATE_PLACES, to_decimal
@@ -43,6 +53,10 @@ class RateColumn(TypeDecorator[Fraction]):
         if value is not None and not value.is_finite():
             raise HistoryDamaged(f"{value} is stored where a rate should be.")
         return None if value is None else Fraction(value)
+
+
+def cents(*names: str) -> list[Column[int]]:
+    return [Column(name, BigInteger, nullable=False) for name in names]
 
 
 def time_of_writing(name: str) -> Column[datetime]:

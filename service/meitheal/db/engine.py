@@ -73,6 +73,7 @@ def _prepare_session(connection: psycopg.Connection[Any], _record: object) -> No
         "WHERE current_setting('synchronous_commit') = 'off'"
     )
     connection.execute("SET TIME ZONE 'UTC'")
+    connection.execute("SET jit = off")  # compiling takes longer than any of our queries
     connection.commit()
 
 

@@ -52,7 +52,7 @@ def cursor_at(position: object) -> str:
 
 def serial(text: str) -> int:
     """Parses the cursor of a list that is in order of number."""
-    if not 0 <= (number := int(text)) < 2**31:
+    if not 0 <= (number := int(text)) < 2**62:
         raise ValueError(text)
     return number
 

@@ -23,6 +23,21 @@ class Bulk:
     texts: Sequence[str]  # the columns that users wrote
 
 
+@dataclass(frozen=True)
+class FramePage:
+    """A page of such a list. `last` is the position of its last row, if more follow."""
+
+    items: pl.DataFrame
+    texts: Sequence[str]
+    last: int | None
+
+    @classmethod
+    def of(cls, rows: pl.DataFrame, limit: int, position: str, texts: Sequence[str]) -> "FramePage":
+        return cls(
+            rows.head(limit), texts, rows[position][limit - 1] if len(rows) > limit else None
+        )
+
+
 def models_as_csv(
     model: type[BaseModel], batches: Iterable[Iterable[BaseModel]]
 ) -> Iterator[bytes]:

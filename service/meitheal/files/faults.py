@@ -1,11 +1,12 @@
 """Why a file may be refused, and the collecting of all its errors."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import Literal
 
 import polars as pl
 
-from meitheal.errors import Fault, Invalid
+from meitheal.errors import Fault, Invalid, Refusal
 from meitheal.files.cells import ROW, as_written
 from meitheal.validation import MAX_FAULTS, summary
 
@@ -28,10 +29,16 @@ FILE_REFUSALS = (InvalidFile, AmbiguousFile)
 class Faults:
     """Keeps the first errors, in row order, and counts them all."""
 
-    def __init__(self, *, in_json: bool = False) -> None:
+    def __init__(
+        self,
+        source: Literal["file", "items", "fields"] = "file",
+        own_refusals: Sequence[type[Refusal]] = (),
+    ) -> None:
+        """Rows may come from a file, a JSON list, or the fields of one JSON object."""
         self.count = 0
         self.labels: Mapping[str, str] = {}  # for columns whose own names would mean nothing
-        self._in_json = in_json
+        self._source = source
+        self._own_refusals = {refusal.code: refusal for refusal in own_refusals}
         self._first: list[Fault] = []
 
     def add(self, fault: Fault) -> None:
@@ -62,12 +69,14 @@ class Faults:
             replace(fault, column=self.labels.get(fault.column or "") or fault.column)
             for fault in self._first
         ]
-        if self._in_json:
+        kind: type[Refusal] = InvalidFile
+        if self._source != "file":
+            place = "items.{row}.{column}" if self._source == "items" else "{column}"
             faults = [
-                replace(fault, field=f"items.{fault.row}.{fault.column}", row=None, column=None)
+                replace(fault, field=place.format(**vars(fault)), row=None, column=None)
                 for fault in faults
             ]
-        kind = Invalid if self._in_json else InvalidFile
+            kind = self._own_refusals.get(faults[0].code or "", Invalid)
         raise kind(summary(faults, self.count), faults=faults, fault_count=self.count)
 
     def _keep(self, faults: list[Fault]) -> None:

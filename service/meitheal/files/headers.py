@@ -12,7 +12,7 @@ from meitheal.files.grid import Head, Header
 from meitheal.files.limits import HEADER_WITHIN_ROWS
 from meitheal.files.source import Layout
 
-Kind = Literal["reference", "word", "flag", "money", "rate", "real", "date", "month"]
+Kind = Literal["reference", "text", "word", "flag", "money", "rate", "real", "date", "month"]
 
 # Units that change nothing. "(000s)" and "€m" do, so a header with them is not recognised.
 _HARMLESS = re.compile(r"\((?:in )?(?:[a-z]{3}|[€£$¥%]|[dmy/. -]{4,})\)|\b(?:eur|gbp|usd|aud)\b")

@@ -71,7 +71,7 @@ def without(cells: pl.DataFrame, rows: pl.Series) -> pl.DataFrame:
 
 
 def _notes(cells: pl.DataFrame, fields: list[str], references: list[str]) -> pl.Series:
-    """Prose after the last row of data, comments and a row of units. A row that may be faulty data is kept."""
+    """Closing prose, comments and a row of units. A row that may be faulty data is kept."""
     key, tail = fields[0], cells.tail(_MAX_NOTES).rows(named=True)
     figures = [field for field in fields[1:] if field not in references]
     prose: list[dict[str, Any]] = []

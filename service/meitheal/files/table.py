@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import polars as pl
-from pydantic import BaseModel
+from pydantic import BaseModel, ValidationError
 
 from meitheal.errors import Fault
 from meitheal.files import references
@@ -23,9 +23,11 @@ from meitheal.files.rows import skip, sort_rows, trimmed
 from meitheal.files.source import Found, find_table
 from meitheal.kernel.money import RATE_PLACES, from_cents, to_cents
 from meitheal.kernel.months import Month
+from meitheal.validation import describe
 
 _TYPES: dict[Kind, pl.DataType] = {
     "reference": pl.String(),
+    "text": pl.String(),
     "word": pl.String(),
     "flag": pl.Boolean(),
     "money": pl.Int64(),
@@ -36,6 +38,8 @@ _TYPES: dict[Kind, pl.DataType] = {
 }
 _NUMBERS = ("money", "rate", "real")
 _MAX_TOTALS = 100_000
+
+Model = TypeVar("Model", bound=BaseModel)
 
 
 @dataclass(frozen=True)
@@ -78,6 +82,20 @@ class Table:
             for row in texts.rows(named=True)
         ]
 
+    def models(self, model: type[Model]) -> dict[int, Model]:
+        """By row, those that are valid. The others go to `faults`."""
+        rows = {}
+        for number, record in self.records():
+            try:
+                rows[number] = model.model_validate(record)
+            except ValidationError as error:
+                for each in error.errors():
+                    if each["type"] != "missing":  # the reader has named those cells already
+                        column = str((each["loc"] or [self.columns[0].name])[0])
+                        value = str(record.get(column, ""))
+                        self.faults.add(Fault(describe(each), None, number, column, value))
+        return rows
+
 
 def read_table(
     path: Path, columns: Sequence[Column], options: TableOptions, max_rows: int = MAX_ROWS
@@ -89,7 +107,7 @@ def read_table(
 def read_columns(found: Found, columns: Sequence[Column], options: ReadOptions) -> Table:
     reading, faults = found.reading, Faults()
     present = [column for column in columns if column.name in found.header.wanted]
-    texts = [column.name for column in present if column.kind in ("reference", "word")]
+    texts = [column.name for column in present if column.kind in ("reference", "text", "word")]
     rows = sort_rows(found, texts, faults)
     cells, totals = rows.data, rows.totals
     if cells.is_empty():
@@ -106,7 +124,7 @@ def read_columns(found: Found, columns: Sequence[Column], options: ReadOptions) 
             values.append(read_dates(cells, column, options.date_order, reading, faults))
         elif column.kind == "reference" and column is present[0] and rows.keys_are_plain:
             values.append(cells[name])
-        elif column.kind == "reference":
+        elif column.kind in ("reference", "text"):
             assumed = found.code_page_assumed
             values.append(references.read_references(cells, name, assumed, reading, faults))
         elif column.kind == "word":
@@ -137,7 +155,7 @@ def table_of(items: Sequence[BaseModel], columns: Sequence[Column]) -> Table:
         pl.Series(each.name, [_stored(item, each) for item in items], _TYPES[each.kind])
         for each in columns
     ]
-    return Table(pl.DataFrame(series).with_row_index(ROW), columns, Faults(in_json=True))
+    return Table(pl.DataFrame(series).with_row_index(ROW), columns, Faults("items"))
 
 
 def shown(name: str, kind: Kind | None) -> pl.Expr:

@@ -4,13 +4,14 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Annotated, Any, TypeVar, get_args
 
+import polars as pl
 from fastapi import Depends, Query, Request, Response
 from fastapi.responses import StreamingResponse
 from pydantic import BaseModel
 
-from meitheal.db.paging import MAX_LIMIT, Window
+from meitheal.db.paging import MAX_LIMIT, Window, cursor_at
 from meitheal.fields import Page
-from meitheal.files.export import Bulk, frames_as_csv, models_as_csv
+from meitheal.files.export import Bulk, FramePage, frames_as_csv, models_as_csv
 
 _SLICE_ROWS = 50_000
 
@@ -81,6 +82,24 @@ class ListRequest:
                 yield page.items
 
         return items_response(self.request, batches())
+
+    def of_frames(self, fetch: Callable[[Window], FramePage]) -> Response:
+        item_type = _item_type(self.request)
+        if not wants_csv(self.request):
+            page = fetch(self.window)
+            reply = Page[Any](items=[], next=None if page.last is None else cursor_at(page.last))
+            items = page.items.select(list(item_type.model_fields))
+            return bulk_response(self.request, Bulk(reply, items, page.texts))
+        first = fetch(Window(_SLICE_ROWS))
+
+        def frames() -> Iterator[pl.DataFrame]:
+            page = first
+            yield page.items
+            while page.last is not None:
+                page = fetch(Window(_SLICE_ROWS, cursor_at(page.last)))
+                yield page.items
+
+        return csv_response(self.request, frames_as_csv(item_type, frames(), first.texts))
 
 
 async def _list_request(

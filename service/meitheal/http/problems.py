@@ -2,6 +2,7 @@
 
 import json
 import logging
+import traceback
 from collections.abc import Mapping
 from dataclasses import asdict
 from http import HTTPStatus
@@ -10,6 +11,7 @@ from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from meitheal import errors
 from meitheal.errors import Refusal
@@ -61,9 +63,33 @@ def handle_errors(app: FastAPI) -> None:
     async def abandoned(request: Request, _: ClientDisconnect) -> Response:
         return await refused(request, errors.Malformed("The body was cut short."))
 
-    @app.exception_handler(Exception)
-    async def failed(_request: Request, _error: Exception) -> Response:
-        return _problem(500, "internal_error", Refusal("A fault in the service; it was logged."))
+    app.add_middleware(_ContainFaults)
+
+
+class _ContainFaults:
+    """Logs where a fault arose but not its message, which can quote a member's details."""
+
+    def __init__(self, app: ASGIApp) -> None:
+        self._app = app
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        has_begun = False
+
+        async def watch(message: Message) -> None:
+            nonlocal has_begun
+            has_begun = True
+            await send(message)
+
+        try:
+            await self._app(scope, receive, watch)
+        except Exception as error:
+            cause = getattr(error, "orig", error)
+            trace = "".join(traceback.format_tb(error.__traceback__))
+            _log.error("%s at:\n%s", type(cause).__name__, trace)
+            # A reply that has begun is left unfinished, so that nobody takes it for whole.
+            if not has_begun:
+                fault = Refusal("A fault in the service; it was logged.")
+                await _problem(500, "internal_error", fault)(scope, receive, send)
 
 
 def _problem(

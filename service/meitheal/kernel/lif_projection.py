@@ -1,5 +1,6 @@
 """The Lifetime Income Fund by year, as the papers project it (Fagan 2022, Table 4)."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -46,14 +47,19 @@ def break_even_deduction(gross_return: float, survivors: Floats, years: int) -> 
     def closing_fund(deduction: float) -> float:
         return float(project(1, gross_return, deduction, survivors, years).protection_fund[-1])
 
+    return lowest_sufficient(closing_fund)
+
+
+def lowest_sufficient(surplus: Callable[[float], float]) -> float | None:
+    """By bisection, the least deduction at which a rising `surplus` is not negative."""
     low, high = 0.0, MAX_DEDUCTION
-    if closing_fund(low) >= 0:
+    if surplus(low) >= 0:
         return low
-    if closing_fund(high) < 0:
+    if surplus(high) < 0:
         return None
-    for _ in range(60):
+    for _ in range(45):
         middle = (low + high) / 2
-        low, high = (middle, high) if closing_fund(middle) < 0 else (low, middle)
+        low, high = (middle, high) if surplus(middle) < 0 else (low, middle)
     return high
 
 

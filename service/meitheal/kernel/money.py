@@ -61,18 +61,40 @@ def scale(cents: Ints, rate: Fraction) -> Ints:
 
 
 def multiply_divide(cents: Ints, numerator: Ints | int, denominator: Ints | int) -> Ints:
-    """round(cents × numerator / denominator), exactly, for denominators from 1 to 2**50.
+    """round(cents × numerator / denominator), exactly, for denominators from 1 to 2**50."""
+    whole, remainder = _floor_divide(cents, numerator, denominator)
+    whole += 2 * remainder + (whole & 1) > denominator
+    return whole
 
-    The product may not fit in int64. A float estimate of the quotient is out by less than a
+
+def share(cents: int, weights: Ints) -> Ints:
+    """Split by largest remainder, so that no cent is lost. Earlier entries win ties."""
+    if cents < 0:
+        return -share(-cents, weights)
+    whole_weight = total(weights)
+    if whole_weight <= 2**50:
+        shares, remainders = _floor_divide(weights, cents, whole_weight)
+    else:
+        products = weights.astype(object) * cents
+        shares, remainders = (products // whole_weight).astype(np.int64), products % whole_weight
+    if left := cents - total(shares):
+        last_winner = np.partition(remainders, -left)[-left]
+        winners = remainders > last_winner
+        winners[np.flatnonzero(remainders == last_winner)[: left - winners.sum()]] = True
+        shares += winners
+    return shares
+
+
+def _floor_divide(cents: Ints, numerator: Ints | int, denominator: Ints | int) -> tuple[Ints, Ints]:
+    """The product may not fit in int64. A float estimate of the quotient is out by less than a
     hundred, so the remainder that it leaves does fit, and wrapping arithmetic finds it exactly.
     """
     estimate = cents * (np.asarray(numerator, dtype=np.float64) / denominator)
     require_bookable(np.abs(estimate).max(initial=0))
     whole = estimate.astype(np.int64)
-    carry, remainder = np.divmod(cents * numerator - whole * denominator, denominator)
-    whole += carry
-    whole += 2 * remainder + (whole & 1) > denominator
-    return whole
+    rest: Ints = cents * numerator - whole * denominator
+    carry: Ints = rest // denominator
+    return whole + carry, rest - carry * denominator
 
 
 def total(cents: Ints) -> int:

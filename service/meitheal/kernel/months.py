@@ -5,6 +5,7 @@ from datetime import date
 from typing import Final, Self
 
 MONTH_PATTERN = r"^(1[6-9]|2[0-9])[0-9]{2}-(0[1-9]|1[0-2])$"
+NEVER = -1  # in an array of month indexes
 
 
 class Month:

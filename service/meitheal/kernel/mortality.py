@@ -62,6 +62,17 @@ class MortalityTable:
         years = np.arange(self.last_age - age + 1)
         return np.append(1.0, np.cumprod(1 - self.rates(age + years, years_on + years)))
 
+    def monthly_survivors(self, age_months: int, months: int) -> Floats:
+        """The same by month, with a constant force within each year of age.
+
+        In the table's last year, where that force would be infinite, deaths fall evenly.
+        """
+        elapsed = np.arange(months - 1)
+        age, part = np.divmod(np.minimum(age_months + elapsed, 12 * self.last_age + 11), 12)
+        q = self.rates(age, elapsed // 12)
+        survives = np.where(q < 1, (1 - q) ** (1 / 12), 1 - 1 / (12 - part))
+        return np.append(1.0, np.cumprod(survives))
+
     def require(self, ages: Ints) -> None:
         outside = ages[(ages < self.first_age) | (ages > self.last_age)]
         if outside.size:

@@ -2,9 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Literal
 
 from sqlalchemy import Connection
 
+from meitheal.db import locks
 from meitheal.errors import HistoryDamaged
 from meitheal.kernel import cycle
 from meitheal.kernel.alerts import check_outlier, month_alerts
@@ -16,12 +18,15 @@ from meitheal.schemes.records import CorrectionRecord, Declared, Draft, Preview,
 from meitheal.schemes.refusals import (
     CashflowMissing,
     MonthOutOfOrder,
+    SchemeWoundUp,
     ValuationMissing,
 )
 from meitheal.schemes.rules import Rules, stored_rules
 from meitheal.schemes.schemas.terms import SchemeTerms
 
 MONTHS_AHEAD = 12
+# "final" is "alone" for the wind-up, which must be able to answer a repeat of itself.
+Lock = Literal["alone", "shared", "final"]
 
 
 @dataclass(frozen=True)
@@ -33,10 +38,15 @@ class Books:
     reviews: Sequence[ReviewRecord]
     last: Declared | None = None
     pending: Sequence[CorrectionRecord] = ()  # made since the last declaration
+    is_wound_up: bool = False
 
     @property
     def settings(self) -> SchemeTerms:
         return self.rules.settings
+
+    @property
+    def has_ledger(self) -> bool:
+        return self.settings.member_records == "ledger"
 
     @property
     def open_month(self) -> Month:
@@ -55,6 +65,10 @@ class Books:
 
     def terms(self, month: Month) -> Terms:
         return terms_in(month, self.rules.original, (record.review for record in self.reviews))
+
+    def require_running(self) -> None:
+        if self.is_wound_up:
+            raise SchemeWoundUp(f"The scheme '{self.name}' was wound up in {self.open_month}.")
 
     def require_open(self, month: Month) -> None:
         if month != self.open_month:
@@ -102,7 +116,7 @@ class Books:
             self.pending[-1].smoothed_difference if self.pending else 0,
         )
         check_outlier(figures.market_value, figures.dealt_market_value, draft.confirm_outlier)
-        warnings = month_alerts(figures, self.rules.thresholds)
+        warnings = month_alerts(figures, self.rules.thresholds) + draft.ledger_warnings
         return Preview(
             figures, warnings, self._corrections_at_dealing(draft), self.correction_count
         )
@@ -119,12 +133,14 @@ class Books:
         return self.correction_count if seen is None else seen
 
 
-def read_books(connection: Connection, name: str, *, lock: bool = False) -> Books:
-    """Every writer takes the lock, so that a scheme's writes happen one at a time."""
-    row = store.scheme_row(connection, name, lock=lock)
+def read_books(connection: Connection, name: str, *, lock: Lock | None = None) -> Books:
+    """Every writer takes the lock, and so sees the scheme as the last one left it."""
+    if lock:
+        locks.hold(connection, "scheme", name, shared=lock == "shared")
+    row = store.scheme_row(connection, name)
     rules = stored_rules(row.terms)
     reviews = store.all_reviews(connection, row.id) if row.review_count else []
-    books = Books(row.id, name, rules, row.hash, reviews)
+    books = Books(row.id, name, rules, row.hash, reviews, is_wound_up=row.is_wound_up)
     if row.month_count:
         last_month = rules.settings.start_month + (row.month_count - 1)
         books = books.after(get_declared(connection, books, last_month))
@@ -133,6 +149,8 @@ def read_books(connection: Connection, name: str, *, lock: bool = False) -> Book
         books = replace(books, pending=pending)
     if lock and any(entry.hash != entry.content_hash for entry in (*reviews, *books.pending)):
         raise HistoryDamaged("A review or a correction was altered. Run the verification.")
+    if lock in ("alone", "shared"):
+        books.require_running()
     return books
 
 

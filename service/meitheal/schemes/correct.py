@@ -18,7 +18,7 @@ from meitheal.schemes.schemas.changes import Correction, CorrectionInput
 
 def correct(work: Work, name: str, month: Month, sent: CorrectionInput) -> Outcome[Correction]:
     connection, market_value = work.connection, to_cents(sent.market_value)
-    books = read_books(connection, name, lock=True)
+    books = read_books(connection, name, lock="alone")
     if not books.is_declared(month):
         raise MonthNotDeclared(
             f"{month} is not declared. Until it is, post its valuation again.", field="month"

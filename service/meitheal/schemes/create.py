@@ -58,6 +58,12 @@ def list_schemes(connection: Connection, caller: Caller, window: Window) -> Page
 
 def _check(settings: SchemeTerms) -> None:
     check_margin(rules_of(settings).original, "buffer.margin")
+    first_rates = settings.member_rules.contribution_rates[0].from_month
+    if first_rates and first_rates > settings.start_month:
+        raise Invalid(
+            f"No contribution rates are given for {settings.start_month}.",
+            field="member_rules.contribution_rates",
+        )
     opening = settings.opening
     if opening.buffer_balance and not settings.buffer.enabled:
         raise NoBuffer("A scheme with no buffer has no balance.", field="opening.buffer_balance")
@@ -86,5 +92,9 @@ def _present(books: Books) -> Scheme:
         lif_deduction=rate_out(terms.lif_deduction),
     )
     return Scheme(
-        **dict(books.settings), scheme=books.name, open_month=books.open_month, in_force=in_force
+        **dict(books.settings),
+        scheme=books.name,
+        open_month=books.open_month,
+        in_force=in_force,
+        is_wound_up=books.is_wound_up,
     )

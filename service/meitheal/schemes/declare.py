@@ -1,9 +1,11 @@
 """Declaring: making a month final."""
 
 from meitheal.access.work import Outcome, Work
-from meitheal.errors import PreconditionFailed, PreconditionRequired
+from meitheal.errors import Invalid, PreconditionFailed, PreconditionRequired
 from meitheal.fields import rate_out
 from meitheal.kernel.months import Month
+from meitheal.members.credit import credit_members
+from meitheal.members.month_totals import with_ledger_cash
 from meitheal.schemes import store
 from meitheal.schemes.books import Books, get_declared, read_books, read_draft
 from meitheal.schemes.months import etag_of, show_declared
@@ -14,7 +16,7 @@ from meitheal.schemes.schemas.months import MonthInput, SchemeMonth
 
 
 def declare(work: Work, name: str, month: Month, if_match: str | None) -> Outcome[SchemeMonth]:
-    books = read_books(work.connection, name, lock=True)
+    books = read_books(work.connection, name, lock="alone")
     if books.is_declared(month):
         declared = get_declared(work.connection, books, month)
         _check_preview(if_match, declared.content_hash)
@@ -33,7 +35,7 @@ def post_and_declare(work: Work, name: str, month: Month, sent: MonthInput) -> O
 
 
 def lock_for_one_key(work: Work, name: str) -> Books:
-    books = read_books(work.connection, name, lock=True)
+    books = read_books(work.connection, name, lock="alone")
     if books.settings.second_key_declares:
         raise SecondKeyRequired(
             "This scheme needs two keys: post the cashflow and the valuation, then have another "
@@ -48,6 +50,9 @@ def in_one_step(
     if books.is_declared(month):
         return books, Outcome(repeated(get_declared(work.connection, books, month), sent))
     books.require_open(month)
+    for name, other in (("contributions", sent.benefits), ("benefits", sent.contributions)):
+        if getattr(sent, name) is None and (other is not None or not books.has_ledger):
+            raise Invalid(f"{name} is required.", field=name)
     posted = store.find_draft(work.connection, books.id, month)
     draft = with_cashflow(posted or Draft(month), sent, work.caller.key)
     declared = _book(work, books, with_valuation(books, draft, sent, work.caller.key))
@@ -57,13 +62,18 @@ def in_one_step(
 
 
 def _book(work: Work, books: Books, draft: Draft, if_match: str | None = None) -> Declared:
+    draft = with_ledger_cash(work.connection, books, draft)
     preview = books.preview(draft)
     content_hash = books.content_hash(preview)
     _check_preview(if_match, content_hash)
     assert draft.cashflow_by and draft.valuation_by
     key = work.caller.key
     signatures = Signatures(draft.cashflow_by, draft.valuation_by, draft.dealt_by or key, key)
-    declared = Declared(preview, signatures, content_hash, signatures.seal(content_hash))
+    members_hash = (
+        credit_members(work.connection, books, preview.figures) if books.has_ledger else None
+    )
+    sealed = signatures.seal(content_hash, members_hash)
+    declared = Declared(preview, signatures, content_hash, members_hash, sealed)
     store.add_declared(work.connection, books.id, declared)
     rate = f"{rate_out(preview.figures.declared_return):f}"
     work.record(

@@ -11,6 +11,7 @@ from meitheal.kernel import smoothing
 from meitheal.kernel.cycle import Figures
 from meitheal.kernel.money import money_text, percent_text, to_decimal
 from meitheal.kernel.months import Month
+from meitheal.members.month_totals import with_ledger_cash
 from meitheal.schemes.books import Books, get_declared, read_books
 from meitheal.schemes.months import posted_draft, status_of
 from meitheal.schemes.schemas.months import Explanation, Status, Term
@@ -48,7 +49,10 @@ def explain(connection: Connection, name: str, month: Month) -> Explanation:
     else:
         draft = posted_draft(connection, books, month)
         books.require_open(month)
-        figures, status = books.preview(draft).figures, status_of(draft)
+        figures, status = (
+            books.preview(with_ledger_cash(connection, books, draft)).figures,
+            status_of(draft),
+        )
     previous_rate = books.rules.opening.expected_return
     if books.is_declared(month - 1):
         previous_rate = get_declared(connection, books, month - 1).figures.expected_return

@@ -3,8 +3,6 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from pydantic import ValidationError
-
 from meitheal.access.work import Outcome, Work
 from meitheal.errors import Fault, Refusal
 from meitheal.files.headers import Column
@@ -12,7 +10,6 @@ from meitheal.files.options import ImportOptions, Reading
 from meitheal.files.table import read_table
 from meitheal.schemes.declare import in_one_step, lock_for_one_key
 from meitheal.schemes.schemas.months import MonthRow, MonthsImport
-from meitheal.validation import describe
 
 MAX_MONTHS = 5000
 COLUMNS = (
@@ -49,15 +46,7 @@ class MonthsFile:
 def read_months(path: Path, options: ImportOptions) -> MonthsFile:
     table = read_table(path, COLUMNS, options, MAX_MONTHS)
     table.reject_repeats("month")
-    rows = {}
-    for number, record in table.records():
-        try:
-            rows[number] = MonthRow.model_validate(record)
-        except ValidationError as error:
-            for each in error.errors():
-                if each["type"] != "missing":  # the reader has named those cells already
-                    column, value = str(each["loc"][0]), str(each["input"])
-                    table.faults.add(Fault(describe(each), row=number, column=column, value=value))
+    rows = table.models(MonthRow)
     table.faults.refuse_if_any()
     assert table.reading
     return MonthsFile(rows, table.reading)

@@ -6,10 +6,11 @@ from sqlalchemy import Connection
 
 from meitheal.db.paging import Window
 from meitheal.errors import Invalid
-from meitheal.fields import Page, money_out, notices, rate_out
+from meitheal.fields import Notice, Page, money_out, notices, rate_out
 from meitheal.kernel.alerts import Alert, dealing_alerts
 from meitheal.kernel.cycle import Cashflow, Dealing, Valuation
 from meitheal.kernel.months import Month
+from meitheal.members.month_totals import with_ledger_cash
 from meitheal.schemes import store
 from meitheal.schemes.books import Books, get_declared, read_books
 from meitheal.schemes.records import Declared, Draft, Preview
@@ -22,7 +23,7 @@ def get_month(connection: Connection, name: str, month: Month) -> SchemeMonth:
     books = read_books(connection, name)
     if books.is_declared(month):
         return show_declared(get_declared(connection, books, month))
-    return show_draft(books, posted_draft(connection, books, month))
+    return show_posted(connection, books, posted_draft(connection, books, month))
 
 
 def list_months(connection: Connection, name: str, window: Window) -> Page[SchemeMonth]:
@@ -32,9 +33,9 @@ def list_months(connection: Connection, name: str, window: Window) -> Page[Schem
     months = [show_declared(Declared.from_row(row)) for row in rows.mappings()]
     after = window.after(Month.parse)
     months += [
-        show_draft(books, draft)
+        show_posted(connection, books, draft)
         for draft in store.all_drafts(connection, books.id)
-        if after is None or draft.month > after
+        if len(months) <= window.limit and (after is None or draft.month > after)
     ]
     return window.page(months, lambda shown: shown.month)
 
@@ -64,6 +65,16 @@ def show_declared(declared: Declared) -> SchemeMonth:
     )
 
 
+def show_posted(connection: Connection, books: Books, draft: Draft) -> SchemeMonth:
+    """A draft, with its cash derived first if the scheme has a ledger."""
+    try:
+        return show_draft(books, with_ledger_cash(connection, books, draft))
+    except Invalid as refusal:
+        inputs = _inputs(draft.month, draft.cashflow, draft.valuation)
+        warning = Notice(code=refusal.code, detail=refusal.detail)
+        return SchemeMonth(**inputs, status=status_of(draft), warnings=[warning])
+
+
 def show_draft(books: Books, draft: Draft) -> SchemeMonth:
     """As much as can be worked out. Whatever would stop the declaration shows as a warning."""
     shown = _inputs(draft.month, draft.cashflow, draft.valuation)
@@ -74,7 +85,7 @@ def show_draft(books: Books, draft: Draft) -> SchemeMonth:
             shown |= _dealing(dealing)
             balance = books.opening(draft).buffer_balance
             left = balance + dealing.buffer_transfer + dealing.external_support
-            warnings = dealing_alerts(dealing, left, books.rules.thresholds)
+            warnings = dealing_alerts(dealing, left, books.rules.thresholds) + draft.ledger_warnings
             if draft.valuation:
                 preview = books.preview(draft)
                 etag = etag_of(books.content_hash(preview))

@@ -1,7 +1,7 @@
 """A scheme's rows as records, and the hashes that chain them."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, field, fields
 from datetime import datetime
 from fractions import Fraction
 from typing import Any, Self
@@ -15,7 +15,9 @@ from meitheal.kernel.cycle import Cashflow, Figures, Valuation
 from meitheal.kernel.months import Month
 from meitheal.kernel.terms import Review
 
-FIGURES = [field.name for field in fields(Figures)]
+FIGURES = [each.name for each in fields(Figures)]
+# In place of a key's name, for totals that were derived from the members' records.
+LEDGER = "(ledger)"
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,7 @@ class Draft:
     valuation_by: str | None = None
     dealt_by: str | None = None
     corrections_at_dealing: int | None = None
+    ledger_warnings: list[Alert] = field(default_factory=list)
 
     @classmethod
     def from_row(cls, row: RowMapping) -> Self:
@@ -44,13 +47,14 @@ class Draft:
             row["valuation_by"],
             row["dealt_by"],
             row["corrections_at_dealing"],
+            [Alert(**each) for each in row["ledger_warnings"]],
         )
 
     def as_row(self) -> dict[str, Any]:
-        row = dict(vars(self))
+        row = vars(self) | {"ledger_warnings": [asdict(each) for each in self.ledger_warnings]}
         for name, kind in (("cashflow", Cashflow), ("valuation", Valuation)):
             part = row.pop(name)
-            row |= {field.name: getattr(part, field.name, None) for field in fields(kind)}
+            row |= {each.name: getattr(part, each.name, None) for each in fields(kind)}
         return row
 
 
@@ -122,8 +126,8 @@ class Signatures:
     dealt_by: str
     declared_by: str
 
-    def seal(self, content_hash: str) -> str:
-        return digest(content_hash, vars(self))
+    def seal(self, content_hash: str, members_hash: str | None) -> str:
+        return digest(content_hash, members_hash, vars(self))
 
 
 @dataclass(frozen=True)
@@ -131,6 +135,7 @@ class Declared:
     content: Preview
     signatures: Signatures
     content_hash: str
+    members_hash: str | None
     hash: str
 
     @property
@@ -149,8 +154,8 @@ class Declared:
             row["corrections_at_dealing"],
             row["corrections_applied"],
         )
-        signatures = Signatures(*(row[field.name] for field in fields(Signatures)))
-        return cls(content, signatures, row["content_hash"], row["hash"])
+        signatures = Signatures(*(row[each.name] for each in fields(Signatures)))
+        return cls(content, signatures, row["content_hash"], row["members_hash"], row["hash"])
 
     def as_row(self) -> dict[str, Any]:
         return {
@@ -160,6 +165,7 @@ class Declared:
             "corrections_at_dealing": self.content.corrections_at_dealing,
             "corrections_applied": self.content.corrections_applied,
             "content_hash": self.content_hash,
+            "members_hash": self.members_hash,
             "hash": self.hash,
         }
 

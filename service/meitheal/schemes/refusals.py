@@ -73,3 +73,9 @@ class NoDeclaredReturns(Invalid):
     """The month is before the scheme's start, or after its first undeclared month."""
 
     code = "no_declared_returns"
+
+
+class SchemeWoundUp(Conflict):
+    """The scheme has been wound up, so it takes no more writes."""
+
+    code = "scheme_wound_up"

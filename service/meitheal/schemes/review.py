@@ -16,7 +16,7 @@ from meitheal.schemes.schemas.changes import ReviewInput, SchemeReview
 
 
 def review(work: Work, name: str, sent: ReviewInput) -> Outcome[SchemeReview]:
-    books = read_books(work.connection, name, lock=True)
+    books = read_books(work.connection, name, lock="alone")
     month = sent.effective_month
     changes = sent.model_dump(mode="json", exclude_none=True, exclude={"effective_month", "reason"})
     proposed = as_review(month, changes)

@@ -14,6 +14,7 @@ from meitheal.http.routing import FileBody, Routes, example_body, in_path, in_qu
 from meitheal.kernel import cycle, terms
 from meitheal.kernel.alerts import OutlierNotConfirmed
 from meitheal.kernel.money import FigureOutOfRange
+from meitheal.members.refusals import DEALING_REFUSALS
 from meitheal.schemes import (
     correct,
     create,
@@ -55,7 +56,13 @@ January = Annotated[MonthField, in_path("2020-01")]
 February = Annotated[MonthField, in_path("2020-02")]
 
 
-_CASH = (refusals.MonthOutOfOrder, cycle.BenefitsExceedFund, FigureOutOfRange)
+_CASH = (
+    refusals.SchemeWoundUp,
+    *DEALING_REFUSALS,
+    refusals.MonthOutOfOrder,
+    cycle.BenefitsExceedFund,
+    FigureOutOfRange,
+)
 _VALUE = (
     *_CASH,
     OutlierNotConfirmed,

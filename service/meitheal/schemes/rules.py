@@ -10,7 +10,9 @@ from pydantic_core import from_json, to_json
 
 from meitheal.kernel.alerts import Thresholds
 from meitheal.kernel.cycle import Position
+from meitheal.kernel.ledger.rules import ContributionRates, MemberRules
 from meitheal.kernel.money import to_cents
+from meitheal.kernel.months import Month
 from meitheal.kernel.terms import ReviewLimits, Terms
 from meitheal.schemes.schemas.terms import SchemeTerms
 
@@ -22,6 +24,7 @@ class Rules:
     opening: Position
     thresholds: Thresholds
     review_limits: ReviewLimits
+    members: MemberRules
 
 
 def stored_rules(stored_terms: Any) -> Rules:
@@ -60,7 +63,24 @@ def rules_of(settings: SchemeTerms) -> Rules:
         ),
         Thresholds(Fraction(levels.ratio), Fraction(levels.market_return), levels.buffer_months),
         ReviewLimits(founded, Fraction(limits.expected_return_step), limits.market_weight_years),
+        _member_rules(settings),
     )
+
+
+def _member_rules(settings: SchemeTerms) -> MemberRules:
+    rules: dict[str, Any] = dict(settings.member_rules)
+    for name, value in rules.items():
+        if isinstance(value, Decimal):
+            is_money = name in ("earnings_cap", "small_pot_limit")
+            rules[name] = to_cents(value) if is_money else Fraction(value)
+    rules["contribution_rates"] = [
+        (
+            each.from_month or Month(0),
+            ContributionRates(*map(Fraction, (each.employee, each.employer, each.state))),
+        )
+        for each in settings.member_rules.contribution_rates
+    ]
+    return MemberRules(**rules)
 
 
 def exact(rate: Decimal | None) -> Fraction | None:

@@ -21,7 +21,6 @@ def _of_month(table: Table) -> tuple[Any, ...]:
 
 
 _SCHEME = schemes.select().where(schemes.c.name == bindparam("name"))
-_LOCK_SCHEME = _SCHEME.with_for_update(key_share=True)
 _COUNT_MONTH = (
     schemes.update()
     .where(schemes.c.id == bindparam("scheme"))
@@ -38,8 +37,8 @@ _SAVE_DRAFT = _NEW_DRAFT.on_conflict_do_update(
 )
 
 
-def scheme_row(connection: Connection, name: str, *, lock: bool = False) -> Row[*tuple[Any, ...]]:
-    row = connection.execute(_LOCK_SCHEME if lock else _SCHEME, {"name": name}).first()
+def scheme_row(connection: Connection, name: str) -> Row[*tuple[Any, ...]]:
+    row = connection.execute(_SCHEME, {"name": name}).first()
     if row is None:
         raise SchemeNotFound(f"There is no scheme named '{name}'.")
     return row
@@ -115,7 +114,9 @@ def _entries(
     connection: Connection, table: Table, scheme_id: int, after: int
 ) -> list[dict[str, Any]]:
     query = select(*_own_columns(table)).where(table.c.scheme_id == scheme_id)
-    rows = connection.execute(query.where(table.c.number > after).order_by(table.c.number))
+    rows = connection.execute(
+        query.where(table.c.number > min(after, 2**31 - 1)).order_by(table.c.number)
+    )
     return [row._asdict() for row in rows]
 
 

@@ -12,15 +12,11 @@ from sqlalchemy import (
 )
 from sqlalchemy.dialects.postgresql import JSONB
 
-from meitheal.db.columns import MonthColumn, RateColumn, metadata, time_of_writing
+from meitheal.db.columns import MonthColumn, RateColumn, cents, metadata, time_of_writing
 
 
 def scheme_key() -> Column[int]:
     return Column("scheme_id", Integer, ForeignKey("schemes.id"), primary_key=True)
-
-
-def cents(*names: str) -> list[Column[int]]:
-    return [Column(name, BigInteger, nullable=False) for name in names]
 
 
 schemes = Table(
@@ -36,6 +32,8 @@ schemes = Table(
     Column("month_count", Integer, nullable=False, server_default="0"),
     Column("correction_count", Integer, nullable=False, server_default="0"),
     Column("review_count", Integer, nullable=False, server_default="0"),
+    Column("event_count", BigInteger, nullable=False, server_default="0"),
+    Column("is_wound_up", Boolean, nullable=False, server_default="false"),
 )
 
 month_drafts = Table(
@@ -53,6 +51,7 @@ month_drafts = Table(
     Column("valuation_by", Text),
     Column("dealt_by", Text),
     Column("corrections_at_dealing", Integer),
+    Column("ledger_warnings", JSONB, nullable=False, server_default="[]"),
 )
 
 declared_months = Table(
@@ -84,6 +83,7 @@ declared_months = Table(
     Column("declared_by", Text, nullable=False),
     time_of_writing("declared_at"),
     Column("content_hash", Text, nullable=False),
+    Column("members_hash", Text),
     Column("hash", Text, nullable=False),
 )
 

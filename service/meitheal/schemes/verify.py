@@ -1,6 +1,6 @@
 """Recomputing a scheme's whole history from its stored inputs."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from fractions import Fraction
 
@@ -12,6 +12,8 @@ from meitheal.kernel.corrections import replayed_difference
 from meitheal.kernel.cycle import Figures
 from meitheal.kernel.money import to_decimal
 from meitheal.kernel.months import Month
+from meitheal.members.verify import Mismatch, check_members
+from meitheal.members.wind_up import check_wind_up
 from meitheal.schemes import store
 from meitheal.schemes.books import Books
 from meitheal.schemes.records import FIGURES, CorrectionRecord, Declared, Draft, Entry, scheme_hash
@@ -35,6 +37,10 @@ def verify(connection: Connection, name: str) -> Verification:
         for declared in store.all_declared(connection, row.id):
             if differences := list(_check_month(books, declared, history, corrections)):
                 break
+            if books.has_ledger and (
+                differences := _named(check_members(connection, books, declared))
+            ):
+                break
             books = books.after(declared)
             history.append(declared.figures)
         else:
@@ -46,6 +52,10 @@ def verify(connection: Connection, name: str) -> Verification:
                 *_check_entries("corrections", corrections),
                 *_check_entries("reviews", books.reviews),
             ]
+            if not differences:
+                pending = corrections[books.correction_count :]
+                final = replace(books, pending=pending, is_wound_up=row.is_wound_up)
+                differences = _named(check_wind_up(connection, final))
     except _DAMAGE as error:
         differences = [Difference(field="inputs", stored=None, recomputed=str(error))]
     return Verification(
@@ -82,7 +92,9 @@ def _check_month(
     # The warnings are hashed as they were worded then.
     content_hash = books.content_hash(replace(declared.content, figures=recomputed))
     yield from _compare("content_hash", declared.content_hash, content_hash)
-    yield from _compare("hash", declared.hash, declared.signatures.seal(content_hash))
+    yield from _compare(
+        "hash", declared.hash, declared.signatures.seal(content_hash, declared.members_hash)
+    )
 
 
 def _check_corrections(
@@ -99,6 +111,10 @@ def _check_corrections(
 def _check_entries(kind: str, entries: Sequence[Entry]) -> Iterator[Difference]:
     for entry in entries:
         yield from _compare(f"{kind}.{entry.number}.hash", entry.hash, entry.content_hash)
+
+
+def _named(comparisons: Iterable[Mismatch]) -> list[Difference]:
+    return [difference for each in comparisons for difference in _compare(*each)]
 
 
 def _compare(field: str, stored: object, recomputed: object) -> Iterator[Difference]:

@@ -32,8 +32,9 @@ class ValuationInput(Body):
     confirm_outlier: Flag = Field(False, description="Needed for a market return beyond ±40%.")
 
 
-class MonthInput(ValuationInput, CashflowInput):
-    pass
+class MonthInput(ValuationInput):
+    contributions: Money | None = Field(None, description="A ledger derives both totals.")
+    benefits: Money | None = None
 
 
 class MonthRow(MonthInput):

@@ -18,6 +18,7 @@ from meitheal.fields import (
     read_number,
 )
 from meitheal.kernel.terms import MAX_CHARGE
+from meitheal.schemes.schemas.member_rules import MemberRuleSettings
 
 MarketWeight = Annotated[Decimal, Exact("0", "1")]
 ExpectedReturn = Annotated[Decimal, Exact("-0.1", "0.3")]
@@ -100,7 +101,9 @@ class WarningLevels(Body):
 class SchemeTerms(Body):
     start_month: MonthField
     currency: Annotated[str, Field(pattern="^[A-Z]{3}$", strict=True)] = "EUR"
-    member_records: Literal["external"] = "external"
+    member_records: Literal["external", "ledger"] = Field(
+        "external", description="Who keeps the members: an administration system, or Meitheal."
+    )
     smoothing: Smoothing = Field(default_factory=Smoothing)
     management_charge: YearlyCharge = Decimal("0.005")
     buffer: Buffer = Field(default_factory=Buffer)
@@ -109,6 +112,7 @@ class SchemeTerms(Body):
     second_key_declares: Flag = Field(
         False, description="A month must be declared by a key that posted none of its inputs."
     )
+    member_rules: MemberRuleSettings = Field(default_factory=MemberRuleSettings)
     review_rules: ReviewRules = Field(default_factory=ReviewRules)
     warning_levels: WarningLevels = Field(default_factory=WarningLevels)
 
@@ -139,6 +143,7 @@ class TermsInForce(Reply):
 class Scheme(SchemeTerms, Reply, extra="ignore"):
     scheme: str
     open_month: MonthField = Field(description="The first month not yet declared.")
+    is_wound_up: bool
     in_force: TermsInForce
 
 

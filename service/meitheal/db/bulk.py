@@ -1,0 +1,177 @@
+"""Moving whole columns between PostgreSQL and numpy or polars.
+
+Only names from our own tables are ever written into these statements; values are parameters.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import polars as pl
+import psycopg
+from sqlalchemy import (
+    ARRAY,
+    BigInteger,
+    Column,
+    ColumnElement,
+    Connection,
+    Date,
+    Integer,
+    SmallInteger,
+    Table,
+    any_,
+    literal,
+)
+
+from meitheal.db.columns import MonthColumn
+from meitheal.kernel.months import NEVER
+from meitheal.kernel.numbers import Flags, Ints
+
+SLICE = 2**17
+NULL = NEVER  # how a null reads in an array
+Arrays = dict[str, Ints]
+
+_DAYS_1970_TO_2000 = 10957
+_MINUS_INFINITY = -(2**31)
+_COPY_START, _COPY_END = b"PGCOPY\n\xff\r\n\0" + bytes(8), b"\xff\xff"
+_FIRST_DAYS = (np.arange(12 * 3200) - 12 * 1970).astype("datetime64[M]").astype("datetime64[D]")
+_DAY_OF_MONTH = _FIRST_DAYS.astype(np.int64) - _DAYS_1970_TO_2000
+_DAY_OF_MONTH[NEVER] = _MINUS_INFINITY
+
+
+@dataclass(frozen=True, eq=False)
+class Selection:
+    """Some members, by id, in rising order."""
+
+    ids: Ints
+
+    @classmethod
+    def of(cls, ids: Sequence[int] | Ints) -> Self:
+        return cls(np.unique(np.asarray(ids, dtype=np.int64)))
+
+    @classmethod
+    def slices(cls, count: int, start: int = 0, size: int | None = None) -> Iterator[Self]:
+        """Every id below `count`, a bounded number at a time."""
+        size = size or SLICE
+        return (cls(np.arange(at, min(at + size, count))) for at in range(start, count, size))
+
+    @classmethod
+    def covering(cls, ids: Ints) -> Self:
+        """At least these ids, which are in order: a range is far quicker to read than a list."""
+        is_dense = len(ids) > 1000 and ids[-1] - ids[0] < 8 * len(ids)
+        return cls(np.arange(ids[0], ids[-1] + 1)) if is_dense else cls.of(ids)
+
+    @property
+    def is_range(self) -> bool:
+        return bool(len(self.ids) and self.ids[-1] - self.ids[0] + 1 == len(self.ids))
+
+    def where(self, column: str) -> str:
+        if self.is_range:
+            return f"{column} BETWEEN {self.ids[0]:d} AND {self.ids[-1]:d}"
+        return f"{column} = ANY('{{{','.join(map(str, self.ids.tolist()))}}}'::int[])"
+
+    def positions(self, ids: Ints) -> Ints:
+        return ids - self.ids[0] if self.is_range else self.ids.searchsorted(ids)
+
+    def contains(self, ids: Ints) -> Flags:
+        return (
+            (ids >= self.ids[0]) & (ids <= self.ids[-1])
+            if self.is_range
+            else np.isin(ids, self.ids)
+        )
+
+
+def any_of(ids: Ints) -> ColumnElement[Any]:
+    return any_(literal(np.unique(ids).tolist(), ARRAY(BigInteger)))
+
+
+def driver(connection: Connection) -> psycopg.Connection[Any]:
+    raw: psycopg.Connection[Any] | None = connection.connection.driver_connection
+    assert raw is not None
+    return raw
+
+
+def fetch_row(connection: Connection, query: str, *values: object) -> tuple[Any, ...]:
+    # Not prepared: these statements name a month's own table, so few are ever repeated.
+    row = driver(connection).execute(query, values, binary=True, prepare=False).fetchone()
+    assert row is not None
+    return tuple(row)
+
+
+def read_arrays(
+    connection: Connection, columns: Sequence[Column[Any]], source: str, *values: object
+) -> Arrays:
+    """Each column comes as one run of bytes, which is many times faster than rows."""
+    aggregates = ", ".join(f"string_agg({_sent(each)}, '')" for each in columns)
+    row = fetch_row(connection, f"SELECT {aggregates} FROM {source}", *values)
+    return {column.name: decoded(column, data) for column, data in zip(columns, row, strict=True)}
+
+
+def packed(columns: Sequence[Column[Any]], arrays: Mapping[str, Ints]) -> memoryview:
+    """Rows in PostgreSQL's binary COPY format. Stored hashes cover these bytes."""
+    layout = [("fields", ">i2")]
+    for column in columns:
+        layout += [(f"{column.name} size", ">i4"), (column.name, _wire_type(column))]
+    blank = np.zeros(1, layout)
+    blank["fields"] = len(columns)
+    for column in columns:
+        blank[f"{column.name} size"] = blank[column.name].itemsize
+    rows = np.tile(blank.view(np.uint8), len(arrays[columns[0].name])).view(layout)
+    for column in columns:
+        rows[column.name] = _encoded(column, arrays[column.name])
+    return rows.view(np.uint8).data
+
+
+def copy_packed(
+    connection: Connection, name: str, columns: Sequence[Column[Any]], rows: memoryview
+) -> None:
+    """Into a table that this transaction made. FREEZE spares it from ever being vacuumed."""
+    statement = (
+        f"COPY {name} ({', '.join(c.name for c in columns)}) FROM STDIN (FORMAT binary, FREEZE)"
+    )
+    with driver(connection).cursor() as cursor, cursor.copy(statement) as copy:
+        for part in (_COPY_START, rows, _COPY_END):
+            copy.write(part)
+
+
+def copy_frame(connection: Connection, table: Table, frame: pl.DataFrame) -> None:
+    months = [name for name in frame.columns if isinstance(table.c[name].type, MonthColumn)]
+    statement = f"COPY {table.name} ({', '.join(frame.columns)}) FROM STDIN (FORMAT csv)"
+    with driver(connection).cursor() as cursor, cursor.copy(statement) as copy:
+        for rows in frame.iter_slices(SLICE):
+            dated = rows.with_columns(first_day(name) for name in months)
+            copy.write(dated.write_csv(include_header=False))
+
+
+def first_day(month: str) -> pl.Expr:
+    return pl.date(pl.col(month) // 12, pl.col(month) % 12 + 1, 1).alias(month)
+
+
+def _wire_type(column: Column[Any]) -> str:
+    if isinstance(column.type, MonthColumn | Date) or type(column.type) is Integer:
+        return ">i4"
+    return ">i2" if isinstance(column.type, SmallInteger) else ">i8"
+
+
+def _sent(column: Column[Any]) -> str:
+    is_date = isinstance(column.type, MonthColumn | Date)
+    sender = "date_send" if is_date else f"int{_wire_type(column)[-1]}send"
+    if column.nullable:  # an aggregate would skip a null, and put the arrays out of step
+        return f"{sender}(coalesce({column.name}, '{'-infinity' if is_date else NULL}'))"
+    return f"{sender}({column.name})"
+
+
+def _encoded(column: Column[Any], values: Ints) -> Ints:
+    if isinstance(column.type, MonthColumn):
+        return _DAY_OF_MONTH[values]
+    return values - _DAYS_1970_TO_2000 if isinstance(column.type, Date) else values
+
+
+def decoded(column: Column[Any], data: bytes | None) -> Ints:
+    values = np.frombuffer(data or b"", _wire_type(column)).astype(np.int64)
+    if isinstance(column.type, MonthColumn):
+        # A first day is within a few days of a whole number of mean months.
+        months = np.rint(values * (12 / 365.2425)).astype(np.int64) + 12 * 2000
+        return np.where(values == _MINUS_INFINITY, NEVER, months)
+    return values + _DAYS_1970_TO_2000 if isinstance(column.type, Date) else values

@@ -1,0 +1,108 @@
+"""Members' accounts as arrays, one entry for each member."""
+
+from dataclasses import dataclass, fields
+from datetime import date
+from enum import IntEnum
+from typing import Self
+
+import numpy as np
+
+from meitheal.kernel.months import NEVER, Month
+from meitheal.kernel.numbers import Flags, Ints
+
+EPOCH = date(1970, 1, 1)
+
+
+class Status(IntEnum):
+    CLOSED = 0  # no account this month: dead and paid out, or not yet enrolled
+    ACTIVE = 1
+    LEFT = 2
+    RETIRED = 3
+    DEAD = 4
+
+
+@dataclass
+class Accounts:
+    """Money is cents, a month is its index or NEVER, and a date is days from 1970."""
+
+    member_id: Ints
+
+    # Carried from month to month.
+    status: Ints
+    status_since: Ints
+    date_of_birth: Ints
+    pension: Ints  # due each month
+    pension_changed: Ints
+    lif_entered: Ints
+    earnings_in_year: Ints  # before the cap
+    balance: Ints
+    lif_years: Ints  # 0 outside the LIF
+    lif_balance: Ints
+    lif_last_payout: Ints
+
+    # This month's.
+    employee: Ints
+    employer: Ints
+    state: Ints
+    refund: Ints  # contributions on earnings over the cap
+    events: Ints  # the net of the events' movements
+    pension_paid: Ints
+    interest: Ints
+    lif_events: Ints
+    from_account: Ints
+    from_protection_fund: Ints
+    lif_interest: Ints
+    lif_deduction: Ints
+
+    @classmethod
+    def closed(cls, member_ids: Ints) -> Self:
+        accounts = cls(member_ids, *(np.zeros_like(member_ids) for _ in fields(cls)[1:]))
+        accounts.pension_changed[:] = accounts.lif_entered[:] = NEVER
+        return accounts
+
+    @property
+    def contributions(self) -> Ints:
+        return self.employee + self.employer + self.state
+
+    @property
+    def opening_balance(self) -> Ints:
+        return self.balance - self.interest + self.pension_paid - self.events - self.contributions
+
+    @property
+    def lif_opening_balance(self) -> Ints:
+        credited = self.lif_interest - self.lif_deduction
+        return self.lif_balance - credited + self.from_account - self.lif_events
+
+    @property
+    def has_account(self) -> Flags:
+        return np.asarray(self.status != Status.CLOSED)
+
+    @property
+    def has_lif_account(self) -> Flags:
+        return np.asarray((self.lif_years > 0) | (self.lif_events != 0))
+
+    def instalments_left(self, month: Month) -> Ints:
+        """Counting this month's. In the month of entry there is none to pay yet."""
+        return self.lif_entered + 12 * self.lif_years + 1 - month.index
+
+    def begin(self, month: Month) -> None:
+        """Turn last month's closing accounts into this month's opening ones."""
+        self.lif_last_payout = self.from_account + self.from_protection_fund
+        for name in FLOWS:
+            setattr(self, name, np.zeros_like(self.member_id))
+        if month.number == 1:
+            self.earnings_in_year[:] = 0
+        is_dead = self.status == Status.DEAD
+        self.lif_years[is_dead & (self.instalments_left(month) < 1)] = 0
+        self.status[is_dead & (self.lif_years == 0)] = Status.CLOSED
+
+
+_NAMES = [field.name for field in fields(Accounts)]
+STANDING = _NAMES[1 : _NAMES.index("employee")]
+FLOWS = _NAMES[_NAMES.index("employee") :]
+
+
+def age_in_months(date_of_birth: Ints, month: Month) -> Ints:
+    """Completed by the first of the month, so a birthday on 29 February counts from 1 March."""
+    day_before = (date_of_birth - 1).astype("datetime64[D]")
+    return month.index - 1 - (day_before.astype("datetime64[M]").astype(np.int64) + 12 * EPOCH.year)

@@ -1,0 +1,163 @@
+"""One member at a time, for events: the few cases that are clearer without arrays."""
+
+import datetime
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from fractions import Fraction
+from typing import Literal
+
+import numpy as np
+
+from meitheal.kernel.ledger.accounts import STANDING, Accounts, Status, age_in_months
+from meitheal.kernel.ledger.rules import AmountTooLarge, MemberDead, MemberRules, WrongStatus
+from meitheal.kernel.money import money_text
+from meitheal.kernel.months import Month
+from meitheal.kernel.terms import Terms
+
+EventType = Literal[
+    "retirement",
+    "drawdown_change",
+    "lif_entry",
+    "lif_exit",
+    "leave",
+    "rejoin",
+    "withdrawal",
+    "death",
+    "adjustment",
+    "recovery",
+    "birth_date_correction",
+    "voluntary_contribution",
+    "transfer_in",
+    "transfer_out",
+]
+
+
+@dataclass(frozen=True)
+class Event:
+    id: int
+    member_id: int
+    month: Month
+    type: EventType
+    amount: int | None = None
+    drawdown_rate: Fraction | None = None
+    gratuity: int | None = None
+    earnings: int | None = None
+    for_month: Month | None = None
+    date: datetime.date | None = None
+    circumstances: str | None = None
+    beneficiary: str | None = None
+    set_off: bool | None = None
+
+
+@dataclass(frozen=True)
+class Movement:
+    """A balanced entry: what the four accounts gain is the cash that came in."""
+
+    member_id: int
+    event_id: int
+    type: str
+    pension_account: int = 0
+    lif_account: int = 0
+    protection_fund: int = 0
+    suspense_account: int = 0
+
+    @property
+    def cash(self) -> int:
+        return (
+            self.pension_account + self.lif_account + self.protection_fund + self.suspense_account
+        )
+
+    @property
+    def size(self) -> int:
+        """The cash, or else what passes between accounts."""
+        amounts = (
+            self.pension_account,
+            self.lif_account,
+            self.protection_fund,
+            self.suspense_account,
+        )
+        return abs(self.cash) or sum(amount for amount in amounts if amount > 0)
+
+
+@dataclass
+class Past:
+    """What a member's events need to know of earlier months."""
+
+    paid_from_accounts: dict[Month, int] = field(default_factory=dict)
+    paid_from_protection_fund: dict[Month, int] = field(default_factory=dict)
+    earnings_by_month: dict[Month, int] = field(default_factory=dict)
+    earnings_by_year: dict[int, int] = field(default_factory=dict)
+    unrecovered: int = 0
+
+
+@dataclass(frozen=True)
+class Setting:
+    month: Month
+    rules: MemberRules
+    terms: Terms
+    returns: Mapping[Month, Fraction]  # those that the month's adjustments have missed
+    # While earlier months are undeclared a balance is an estimate, so limits get this much room.
+    slack: Fraction = Fraction()
+
+
+@dataclass
+class Member:
+    """The fields from `status` on are those of Accounts."""
+
+    id: int
+    past: Past
+    movements: list[Movement]
+    status: int
+    status_since: int
+    date_of_birth: int
+    pension: int
+    pension_changed: int
+    lif_entered: int
+    earnings_in_year: int
+    balance: int
+    lif_years: int
+    lif_balance: int
+    lif_last_payout: int
+
+    @classmethod
+    def at(cls, position: int, accounts: Accounts, past: Past) -> "Member":
+        standing = (getattr(accounts, name).item(position) for name in STANDING)
+        return cls(accounts.member_id.item(position), past, [], *standing)
+
+    def write_to(self, position: int, accounts: Accounts) -> None:
+        accounts.events[position] += self.balance - accounts.balance[position]
+        accounts.lif_events[position] += self.lif_balance - accounts.lif_balance[position]
+        for name in STANDING:
+            getattr(accounts, name)[position] = getattr(self, name)
+
+    def age(self, month: Month) -> int:
+        return int(age_in_months(np.array(self.date_of_birth), month)) // 12
+
+    def move(self, event: Event, kind: str, **amounts: int) -> None:
+        movement = Movement(self.id, event.id, kind, **amounts)
+        if any(amounts.values()):
+            self.movements.append(movement)
+            self.balance += movement.pension_account
+            self.lif_balance += movement.lif_account
+
+    def become(self, status: Status, month: Month) -> None:
+        self.status, self.status_since = status, month.index
+
+    def require(self, *statuses: Status) -> None:
+        if self.status in (Status.DEAD, Status.CLOSED):
+            raise MemberDead("The member's death is on record.", field="type")
+        if statuses and self.status not in statuses:
+            wanted = " or ".join(status.name.lower() for status in statuses)
+            now = Status(self.status).name.lower()
+            raise WrongStatus(
+                f"The member's status is {now}, and this needs {wanted}.", field="type"
+            )
+
+    def available(self, amount: int | None, setting: Setting, name: str = "amount") -> int:
+        """The amount, if the pension account can bear it; with none given, the whole account."""
+        if amount is not None and amount > self.balance * (1 + setting.slack):
+            raise AmountTooLarge(
+                f"{money_text(amount)} is more than the account's {money_text(self.balance)}.",
+                field=name,
+            )
+        return self.balance if amount is None else min(amount, self.balance)

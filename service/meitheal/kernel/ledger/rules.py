@@ -1,0 +1,156 @@
+"""A scheme's rules for members (Fagan 2022, section 2), and the ways of breaking them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+
+from meitheal.kernel.months import Month
+from meitheal.kernel.refusal import Invalid
+
+OLD_AGE = 80
+
+
+@dataclass(frozen=True)
+class ContributionRates:
+    employee: Fraction
+    employer: Fraction
+    state: Fraction
+
+
+@dataclass(frozen=True)
+class MemberRules:
+    """Money is whole cents."""
+
+    contribution_rates: Sequence[tuple[Month, ContributionRates]]  # from each month, in order
+    earnings_cap: int | None
+    voluntary_contributions: bool
+    transfers_in: bool
+    transfers_out: bool
+    contributions_after_retirement: bool
+    rejoining_bar_years: int
+    minimum_retirement_age: int
+    gratuity_rate: Fraction
+    gratuity_compulsory: bool
+    gratuity_earnings_multiple: Fraction | None
+    small_pot_limit: int
+    minimum_drawdown: Fraction
+    maximum_drawdown: Fraction
+    maximum_drawdown_over_80: Fraction
+    pension_change_limit: Fraction
+    pension_change_months: int
+    changes_of_circumstances: Sequence[str]
+    withdrawal_grounds: Sequence[str]
+
+    def rates_in(self, month: Month) -> ContributionRates:
+        return [rates for start, rates in self.contribution_rates if start <= month][-1]
+
+    def drawdown_ceiling(self, is_old: bool) -> Fraction:
+        return self.maximum_drawdown_over_80 if is_old else self.maximum_drawdown
+
+
+class RuleBroken(Invalid):
+    """A member's event breaks a rule of the scheme."""
+
+    code = "rule_broken"
+
+
+class WrongStatus(RuleBroken):
+    """The event does not apply to a member who is in this status."""
+
+    code = "wrong_status"
+
+
+class MemberDead(RuleBroken):
+    """The member's death is on record."""
+
+    code = "member_dead"
+
+
+class ImpossibleDate(RuleBroken):
+    """The date cannot be right."""
+
+    code = "impossible_date"
+
+
+class VoluntaryContributionRefused(RuleBroken):
+    """The scheme takes only its fixed shares of earnings."""
+
+    code = "voluntary_contribution_not_allowed"
+
+
+class TransferRefused(RuleBroken):
+    """The scheme allows no transfer in this direction."""
+
+    code = "transfer_not_allowed"
+
+
+class WithdrawalRefused(RuleBroken):
+    """The scheme allows no withdrawal on this ground."""
+
+    code = "withdrawal_not_allowed"
+
+
+class RejoiningBarred(RuleBroken):
+    """The member left too recently to rejoin."""
+
+    code = "rejoining_barred"
+
+
+class TooYoungToRetire(RuleBroken):
+    """The member is below the scheme's minimum retirement age."""
+
+    code = "too_young_to_retire"
+
+
+class GratuityCompulsory(RuleBroken):
+    """The gratuity is set by the rules, not chosen."""
+
+    code = "gratuity_compulsory"
+
+
+class EarningsRequired(RuleBroken):
+    """The scheme caps the gratuity by earnings, so a retirement needs a year's earnings."""
+
+    code = "earnings_required"
+
+
+class DrawdownOutOfLimits(RuleBroken):
+    """The drawdown rate is outside the scheme's limits for the member's age."""
+
+    code = "drawdown_out_of_limits"
+
+
+class PensionChangeTooLarge(RuleBroken):
+    """Without a listed change of circumstances, a pension may change only a little."""
+
+    code = "pension_change_too_large"
+
+
+class PensionChangeTooSoon(RuleBroken):
+    """Without a listed change of circumstances, a pension may change only once a year."""
+
+    code = "pension_change_too_soon"
+
+
+class UnlistedCircumstances(RuleBroken):
+    """The change of circumstances is not one that the scheme lists."""
+
+    code = "unlisted_circumstances"
+
+
+class TooYoungForLif(RuleBroken):
+    """The member is below the LIF's entry age on the first of the month."""
+
+    code = "too_young_for_lif"
+
+
+class LifAlreadyEntered(RuleBroken):
+    """A member enters the LIF only once."""
+
+    code = "lif_already_entered"
+
+
+class AmountTooLarge(RuleBroken):
+    """The amount is more than the account holds, or than is owed."""
+
+    code = "amount_too_large"

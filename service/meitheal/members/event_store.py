@@ -1,0 +1,106 @@
+"""Members' events, and what they need to know of earlier months."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import fields
+from fractions import Fraction
+from typing import TypeVar
+
+from sqlalchemy import ColumnElement, Connection, select, text
+
+from meitheal.db.bulk import Selection
+from meitheal.kernel.ledger.member import Event, Past
+from meitheal.kernel.months import Month
+from meitheal.members.account_rows import declared_accounts, declared_movements
+from meitheal.members.payroll_store import read_lines
+from meitheal.members.tables import member_events
+from meitheal.schemes.books import Books
+from meitheal.schemes.tables import declared_months
+
+_EVENTS = select(*(member_events.c[field.name] for field in fields(Event)))
+_PAYMENTS = ("pension_paid", "from_account", "from_protection_fund")
+
+Pasts = defaultdict[int, Past]
+Key = TypeVar("Key")
+
+
+def read_events(
+    connection: Connection, books: Books, selection: Selection | None, *where: ColumnElement[bool]
+) -> list[Event]:
+    query = _EVENTS.where(member_events.c.scheme_id == books.id, *where).order_by("id")
+    if selection:
+        query = query.where(text(selection.where("member_id")))
+    return [Event(*row) for row in connection.execute(query)]
+
+
+def read_pasts(connection: Connection, books: Books, events: Sequence[Event]) -> Pasts:
+    """For one month's events."""
+    pasts: Pasts = defaultdict(Past)
+    _add_payments(connection, books, [each for each in events if each.type == "death"], pasts)
+    if adjustments := [each for each in events if each.type == "adjustment"]:
+        _add_earnings(connection, books, adjustments, pasts)
+    if owing := [each.member_id for each in events if each.type == "recovery"]:
+        months = books.settings.start_month, books.open_month - 1
+        for _, movement in declared_movements(connection, books, Selection.of(owing), *months):
+            if movement.type in ("paid_after_death", "recovery"):
+                pasts[movement.member_id].unrecovered -= movement.suspense_account
+    return pasts
+
+
+def missed_returns(
+    connection: Connection, books: Books, events: Iterable[Event]
+) -> dict[Month, Fraction]:
+    months = [event.for_month for event in events if event.for_month]
+    if not months:
+        return {}
+    declared = declared_months.c
+    query = select(declared.month, declared.declared_return).filter_by(scheme_id=books.id)
+    query = query.where(declared.month >= min(months), declared.month < books.open_month)
+    return dict(connection.execute(query).all())
+
+
+def _add_payments(
+    connection: Connection, books: Books, deaths: Sequence[Event], pasts: Pasts
+) -> None:
+    died = {each.member_id: Month.containing(each.date) for each in reversed(deaths) if each.date}
+    month = books.open_month - 1
+    while books.is_declared(month) and (
+        dead := [who for who, when in died.items() if when < month]
+    ):
+        paid = declared_accounts(connection, books, month, Selection.of(dead), _PAYMENTS)
+        own = (paid.pension_paid + paid.from_account).tolist()
+        for position, member_id in enumerate(paid.member_id.tolist()):
+            past = pasts[member_id]
+            past.paid_from_accounts[month] = own[position]
+            past.paid_from_protection_fund[month] = paid.from_protection_fund.item(position)
+        month -= 1
+
+
+def _add_earnings(
+    connection: Connection, books: Books, adjustments: Sequence[Event], pasts: Pasts
+) -> None:
+    now, everyone = adjustments[0].month, Selection.of([each.member_id for each in adjustments])
+    months = {each.for_month for each in adjustments if each.for_month}
+    for month in months:
+        lines = read_lines(connection, books, month, everyone)
+        for who, earnings in zip(lines.member_id.tolist(), lines.earnings.tolist(), strict=True):
+            _add(pasts[who].earnings_by_month, month, earnings)
+    for year in {month.year for month in months if books.is_declared(Month.of(month.year, 12))}:
+        december = declared_accounts(
+            connection, books, Month.of(year, 12), everyone, ["earnings_in_year"]
+        )
+        for who, earnings in zip(
+            everyone.ids.tolist(), december.earnings_in_year.tolist(), strict=True
+        ):
+            pasts[who].earnings_by_year[year] = earnings
+    earlier = member_events.c.type == "adjustment", member_events.c.month < now
+    for event in read_events(connection, books, everyone, *earlier):
+        assert event.for_month and event.earnings is not None
+        past = pasts[event.member_id]
+        _add(past.earnings_by_month, event.for_month, event.earnings)
+        if event.month.year > event.for_month.year:  # otherwise December's row has it
+            _add(past.earnings_by_year, event.for_month.year, event.earnings)
+
+
+def _add(sums: dict[Key, int], key: Key, amount: int) -> None:
+    sums[key] = sums.get(key, 0) + amount

@@ -1,0 +1,234 @@
+"""Posting and deleting members' events."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from decimal import Decimal
+from fractions import Fraction
+from pathlib import Path
+from typing import Any
+
+from sqlalchemy import Connection, RowMapping, text
+
+from meitheal.access.work import Outcome, Work
+from meitheal.db import locks
+from meitheal.db.bulk import Selection
+from meitheal.db.paging import Window, serial
+from meitheal.errors import Fault, Invalid, Refusal
+from meitheal.fields import Page, money_out, rate_out
+from meitheal.files.cells import ROW
+from meitheal.files.headers import Column
+from meitheal.files.options import ImportOptions
+from meitheal.files.table import Table, read_table
+from meitheal.kernel.ledger.member import Movement
+from meitheal.kernel.ledger.rules import RuleBroken
+from meitheal.kernel.money import to_cents
+from meitheal.kernel.months import Month
+from meitheal.members import roll
+from meitheal.members.account_rows import declared_movements
+from meitheal.members.columns import MEMBER
+from meitheal.members.ledger import first_undealt, open_ledger, require_undealt
+from meitheal.members.refusals import EventNotFound
+from meitheal.members.run import run_months
+from meitheal.members.schemas.events import EventInput, EventsImport, MemberEvent
+from meitheal.members.schemas.members import Entry
+from meitheal.members.tables import member_events
+from meitheal.schemes.books import Books
+from meitheal.schemes.tables import schemes
+
+MAX_EVENTS = 500_000
+COLUMNS = (
+    MEMBER,
+    Column("type", "word", "event,event type"),
+    Column("month", "month", "effective month", False),
+    Column("amount", "money", "", False),
+    Column("drawdown_rate", "rate", "drawdown,rate", False),
+    Column("gratuity", "money", "", False),
+    Column("earnings", "money", "", False, signed=True),
+    Column("for_month", "month", "", False),
+    Column("date", "date", "date of death", False),
+    Column("circumstances", "word", "", False),
+    Column("beneficiary", "reference", "", False),
+    Column("set_off", "flag", "", False),
+    Column("reason", "text", "note,notes", False),
+)
+_MONEY = ("amount", "gratuity", "earnings")
+_CONTENT = ("member_id", *EventInput.model_fields)
+
+
+@dataclass
+class _Posting:
+    member_id: int
+    enrolled: Month
+    sent: EventInput
+    id: int | None = None
+    is_new: bool = False
+    refusal: Refusal | None = None
+
+
+def post_event(work: Work, name: str, reference: str, sent: EventInput) -> Outcome[MemberEvent]:
+    books = open_ledger(work.connection, name, "shared")
+    posting = _Posting(*roll.find_member(work.connection, books, reference), sent)
+    moved = _post(work, books, [posting])
+    if posting.refusal:
+        raise posting.refusal
+    query = member_events.select().filter_by(scheme_id=books.id, id=posting.id)
+    rows = work.connection.execute(query).mappings().all()
+    if posting.is_new:
+        return Outcome(_present(rows[0], reference, moved), created=True)
+    return Outcome(_with_movements(work.connection, books, rows, reference)[0])
+
+
+def read_events(path: Path, options: ImportOptions) -> Table:
+    return read_table(path, COLUMNS, options, MAX_EVENTS)
+
+
+def import_events(work: Work, name: str, table: Table, dry_run: bool) -> Outcome[EventsImport]:
+    books = open_ledger(work.connection, name, "shared")
+    frame = roll.identified(work.connection, books, table.frame)
+    strangers = frame.filter(frame["member_id"].is_null() & frame["member"].is_not_null())
+    table.reject_rows(strangers, "member", "is not enrolled", "unknown_member")
+    known = frame.drop_nulls("member_id")
+    repeated = known.filter(known.drop(ROW).is_duplicated())
+    table.reject_rows(repeated, "member", "has the same event on another line", "duplicate_line")
+    inputs = replace(table, frame=known, columns=COLUMNS[1:]).models(EventInput)
+    postings = {
+        row: _Posting(member_id, Month(enrolled), inputs[row])
+        for row, member_id, enrolled in known.select(ROW, "member_id", "enrolled").rows()
+        if row in inputs
+    }
+    _post(work, books, list(postings.values()))
+    for row, posting in postings.items():
+        if refusal := posting.refusal:
+            value = str(dict(posting.sent).get(refusal.field or "") or "")
+            table.faults.add(Fault(refusal.detail, None, row, refusal.field, value, refusal.code))
+    table.faults.refuse_if_any()
+    assert table.reading
+    new = sum(posting.is_new for posting in postings.values())
+    reply = EventsImport(
+        dry_run=dry_run, recorded=new, already_recorded=len(postings) - new, reading=table.reading
+    )
+    return Outcome(reply, created=new > 0)
+
+
+def delete_event(work: Work, name: str, reference: str, event_id: int) -> Outcome[MemberEvent]:
+    connection = work.connection
+    books = open_ledger(connection, name, "shared")
+    locks.hold(connection, "events", books.id)
+    member_id, _ = roll.find_member(connection, books, reference)
+    key = {"id": event_id, "scheme_id": books.id, "member_id": member_id}
+    row = connection.execute(member_events.select().filter_by(**key)).mappings().first()
+    if row is None:
+        raise EventNotFound(f"The member has no event {event_id}.")
+    require_undealt(books, row["month"], first_undealt(connection, books))
+    connection.execute(member_events.delete().filter_by(**key))
+    work.record("event_deleted", name, **key, type=row["type"], month=str(row["month"]))
+    return Outcome(_present(row, reference, {}))
+
+
+def list_events(
+    connection: Connection, name: str, reference: str, window: Window
+) -> Page[MemberEvent]:
+    books = open_ledger(connection, name)
+    member_id, _ = roll.find_member(connection, books, reference)
+    query = member_events.select().filter_by(scheme_id=books.id, member_id=member_id)
+    rows = connection.execute(window.apply(query, member_events.c.id, serial)).mappings().all()
+    return window.page(_with_movements(connection, books, rows, reference), lambda event: event.id)
+
+
+def _post(work: Work, books: Books, postings: Sequence[_Posting]) -> dict[int, list[Movement]]:
+    """Store the events, then work out their members' months. Any refusal must undo the lot."""
+    connection = work.connection
+    locks.hold(connection, "events", books.id)
+    undealt = first_undealt(connection, books)
+    selection = Selection.of([posting.member_id for posting in postings])
+    query = (
+        member_events.select()
+        .filter_by(scheme_id=books.id)
+        .where(text(selection.where("member_id")))
+    )
+    held = {
+        tuple(row[name] for name in _CONTENT): row["id"]
+        for row in connection.execute(query).mappings()
+    }
+    new: list[_Posting] = []
+    rows: list[dict[str, Any]] = []
+    for posting in postings:
+        row = _row(posting, undealt)
+        posting.id = held.get(tuple(row[name] for name in _CONTENT))
+        try:
+            if posting.id is None:
+                _check_months(books, posting, row["month"], undealt)
+                new.append(posting)
+                rows.append(row | {"scheme_id": books.id, "made_by": work.caller.key})
+        except Refusal as refusal:
+            posting.refusal = refusal
+    if not new:
+        return {}
+    # A counter, so that the id of a deleted event is never used again.
+    counter = schemes.c.event_count
+    count = schemes.update().filter_by(id=books.id).values({counter: counter + len(new)})
+    last_id = connection.execute(count.returning(counter)).scalar_one()
+    for event_id, (posting, row) in enumerate(zip(new, rows, strict=True), last_id - len(new) + 1):
+        posting.id, posting.is_new, row["id"] = event_id, True, event_id
+    connection.execute(member_events.insert(), rows)
+    moved, refused = _work_out(connection, books, selection, max(row["month"] for row in rows))
+    for posting in new:
+        posting.refusal = refused.get(posting.id or 0)
+    work.record("events_posted", books.name, count=len(new), first_id=new[0].id, last_id=new[-1].id)
+    return moved
+
+
+def _work_out(
+    connection: Connection, books: Books, selection: Selection, last: Month
+) -> tuple[dict[int, list[Movement]], dict[int, RuleBroken]]:
+    moved, refused = defaultdict(list), dict[int, RuleBroken]()
+    for run in run_months(connection, books, selection, last):
+        refused |= {event.id: refusal for event, refusal in run.refused}
+        for movement in run.movements:
+            moved[movement.event_id].append(movement)
+    return moved, refused
+
+
+def _row(posting: _Posting, undealt: Month) -> dict[str, Any]:
+    row = dict(posting.sent) | {
+        "member_id": posting.member_id,
+        "month": posting.sent.month or undealt,
+    }
+    for name, value in row.items():
+        if isinstance(value, Decimal):
+            row[name] = to_cents(value) if name in _MONEY else Fraction(value)
+    return row
+
+
+def _check_months(books: Books, posting: _Posting, month: Month, undealt: Month) -> None:
+    require_undealt(books, month, undealt)
+    if month < posting.enrolled:
+        raise Invalid(f"The member is enrolled only from {posting.enrolled}.", field="month")
+    start, mended = books.settings.start_month, posting.sent.for_month
+    if mended and not start <= mended < undealt:
+        raise Invalid(
+            f"An adjustment mends a dealt month, from {start} on. For any other, send the payroll.",
+            field="for_month",
+        )
+
+
+def _with_movements(
+    connection: Connection, books: Books, rows: Sequence[RowMapping], reference: str
+) -> list[MemberEvent]:
+    if not rows:
+        return []
+    selection, months = Selection.of([rows[0]["member_id"]]), [row["month"] for row in rows]
+    moved, _ = _work_out(connection, books, selection, max(months))
+    for _, movement in declared_movements(connection, books, selection, min(months), max(months)):
+        moved[movement.event_id].append(movement)
+    return [_present(row, reference, moved) for row in rows]
+
+
+def _present(row: RowMapping, reference: str, moved: Mapping[int, list[Movement]]) -> MemberEvent:
+    entries = [
+        Entry(type=each.type, amount=money_out(each.size)) for each in moved.get(row["id"], [])
+    ]
+    shown = {name: money_out(row[name]) for name in _MONEY}
+    shown["drawdown_rate"] = rate_out(row["drawdown_rate"])
+    return MemberEvent.model_validate({**row, **shown, "member": reference, "movements": entries})

@@ -1,0 +1,67 @@
+"""Why a request about members may be refused, apart from the kernel's own rules."""
+
+from meitheal.errors import Conflict, Invalid, NotFound
+
+
+class NoLedger(Conflict):
+    """This scheme's members are kept by its administration system."""
+
+    code = "no_ledger"
+
+
+class MemberNotFound(NotFound):
+    """No member has this reference."""
+
+    code = "member_not_found"
+
+
+class MemberExists(Conflict):
+    """The member is enrolled with other details, in a month that is dealt."""
+
+    code = "member_exists"
+
+
+class BatchNotFound(NotFound):
+    """The month has no batch of this name from this employer."""
+
+    code = "batch_not_found"
+
+
+class EventNotFound(NotFound):
+    """The member has no event with this id."""
+
+    code = "event_not_found"
+
+
+class OpeningMismatch(Invalid):
+    """The members' opening balances and the protection fund are not the opening smoothed value."""
+
+    code = "opening_balances_mismatch"
+
+
+class TotalsDisagree(Invalid):
+    """The totals posted are not those that the ledger gives."""
+
+    code = "totals_disagree"
+
+
+class InputsNoLongerValid(Invalid):
+    """Payroll lines or events have stopped being valid since they were posted."""
+
+    code = "inputs_no_longer_valid"
+
+
+class InputsPending(Conflict):
+    """A scheme is wound up between months, with nothing dealt or posted ahead."""
+
+    code = "inputs_pending"
+
+
+class NotWoundUp(NotFound):
+    """The scheme has not been wound up."""
+
+    code = "not_wound_up"
+
+
+# What working out a month from the ledger may give.
+DEALING_REFUSALS = (OpeningMismatch, TotalsDisagree, InputsNoLongerValid)

@@ -1,0 +1,1 @@
+"""What callers send to the member routes, and what they get back."""

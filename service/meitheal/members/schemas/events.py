@@ -1,0 +1,107 @@
+"""Members' events."""
+
+import datetime
+from decimal import Decimal
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from meitheal.fields import (
+    Body,
+    Booked,
+    DateField,
+    Exact,
+    Flag,
+    Money,
+    MonthField,
+    PositiveMoney,
+    Reference,
+    Reply,
+    Text,
+    Word,
+)
+from meitheal.files.options import Reading
+from meitheal.kernel.ledger.member import EventType
+from meitheal.members.schemas.members import Entry
+
+MAX_EARNINGS = "9999999999.99"
+# For each type: the fields that it needs, then those that it may have.
+FIELDS: dict[EventType, tuple[str, str]] = {
+    "retirement": ("drawdown_rate", "gratuity earnings"),
+    "drawdown_change": ("drawdown_rate", "circumstances"),
+    "lif_entry": ("", "amount"),
+    "lif_exit": ("", ""),
+    "leave": ("", ""),
+    "rejoin": ("", ""),
+    "withdrawal": ("", "amount circumstances"),
+    "death": ("date", "beneficiary set_off"),
+    "adjustment": ("for_month earnings", ""),
+    "recovery": ("", "amount"),
+    "birth_date_correction": ("date", ""),
+    "voluntary_contribution": ("amount", ""),
+    "transfer_in": ("amount", ""),
+    "transfer_out": ("", "amount"),
+}
+
+
+class EventInput(Body):
+    type: EventType
+    month: MonthField | None = Field(None, description="By default, the first undealt month.")
+    amount: PositiveMoney | None = Field(
+        None, description="Where it is optional, the default is the whole account, or all owed."
+    )
+    drawdown_rate: Annotated[Decimal, Exact("0", "1")] | None = Field(None, description="A year.")
+    gratuity: Money | None = Field(None, description="By default, what the rules give.")
+    earnings: Annotated[Decimal, Exact(f"-{MAX_EARNINGS}", MAX_EARNINGS, 2)] | None = Field(
+        None,
+        description="At retirement, a year's. In an adjustment, the right earnings less those "
+        "reported.",
+    )
+    for_month: MonthField | None = Field(None, description="The month that an adjustment mends.")
+    date: DateField | None = None
+    circumstances: Word | None = Field(None, description="One that the scheme's rules list.")
+    beneficiary: Reference | None = Field(
+        None, description="The remaining LIF instalments go on to this payee."
+    )
+    set_off: Flag | None = Field(
+        None, description="Recover what was paid after the death from the pension account at once."
+    )
+    reason: Text | None = Field(None, description="A note for the record.")
+
+    @model_validator(mode="after")
+    def _fields_suit_the_type(self) -> Self:
+        needed, optional = (set(names.split()) for names in FIELDS[self.type])
+        given = {name for name, value in self if value is not None} - {"type", "month", "reason"}
+        if missing := needed - given:
+            raise ValueError(f"{self.type} needs {' and '.join(sorted(missing))}")
+        if extra := given - needed - optional:
+            raise ValueError(f"{self.type} takes no {' or '.join(sorted(extra))}")
+        return self
+
+
+class MemberEvent(Reply):
+    id: int
+    member: str
+    month: MonthField
+    type: EventType
+    amount: Booked | None
+    drawdown_rate: Booked | None
+    gratuity: Booked | None
+    earnings: Booked | None
+    for_month: MonthField | None
+    date: datetime.date | None
+    circumstances: str | None
+    beneficiary: str | None
+    set_off: bool | None
+    reason: str | None
+    made_by: str
+    movements: list[Entry] = Field(
+        description="What the event moves. An estimate until the month before it is declared."
+    )
+
+
+class EventsImport(Reply):
+    dry_run: bool
+    recorded: int
+    already_recorded: int
+    reading: Reading

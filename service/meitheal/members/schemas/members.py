@@ -1,0 +1,79 @@
+"""Members, and their statements."""
+
+from datetime import date
+from typing import Literal
+
+from pydantic import Field
+
+from meitheal.fields import Body, Booked, DateField, Money, MonthField, Reply
+from meitheal.files.options import Reading
+
+
+class Enrolment(Body):
+    """All but the date of birth are for taking on a running scheme, before its first dealing."""
+
+    date_of_birth: DateField
+    opening_balance: Money | None = Field(None, description="Of the pension account.")
+    pension: Money | None = Field(None, description="The monthly pension of a retired member.")
+    retirement_month: MonthField | None = Field(
+        None, description="It sets the anniversary. By default, the month before the start."
+    )
+    left_month: MonthField | None = Field(None, description="For a member who has left.")
+    lif_entry_month: MonthField | None = None
+    lif_balance: Money | None = None
+    lif_payout: Money | None = Field(
+        None, description="If the LIF account is spent, the instalment due in the first month."
+    )
+    earnings_this_year: Money | None = None
+
+
+class MemberSummary(Reply):
+    member: str
+    date_of_birth: date
+    enrolment_month: MonthField
+    status: Literal["active", "left", "retired", "dead"]
+    pension_balance: Booked
+    lif_balance: Booked
+    pension: Booked = Field(description="Due each month.")
+    lif_entry_month: MonthField | None
+    earnings_this_year: Booked
+    as_at: MonthField | None = Field(description="The last declared month, if it had the member.")
+
+
+class MembersImport(Reply):
+    dry_run: bool
+    enrolment_month: MonthField
+    enrolled: int
+    replaced: int = Field(description="Members whose first month is not yet dealt.")
+    unchanged: int
+    reading: Reading
+
+
+class Entry(Reply):
+    type: str
+    amount: Booked
+
+    def __str__(self) -> str:
+        return f"{self.type} {self.amount}"
+
+
+class StatementMonth(Reply):
+    """Opening balance + movements + interest = closing balance; the LIF's also loses its deduction.
+
+    Interest is the balance after the movements × `declared_return`, to the nearest cent.
+    """
+
+    month: MonthField
+    declared_return: Booked
+    opening_balance: Booked
+    movements: list[Entry]
+    interest: Booked
+    closing_balance: Booked
+    lif_opening_balance: Booked
+    lif_movements: list[Entry]
+    lif_interest: Booked
+    lif_deduction_rate: Booked = Field(description="A year; a twelfth of it is taken.")
+    lif_deduction: Booked
+    lif_closing_balance: Booked
+    from_protection_fund: Booked = Field(description="Paid to the member, from neither account.")
+    refund: Booked = Field(description="Contributions on earnings over the cap, never credited.")

@@ -1,0 +1,159 @@
+"""Money is whole cents. Triggers freeze a month's inputs and rows once it is declared."""
+
+from typing import Any
+
+from sqlalchemy import (
+    BigInteger,
+    Boolean,
+    Column,
+    Date,
+    Identity,
+    Index,
+    Integer,
+    LargeBinary,
+    PrimaryKeyConstraint,
+    SmallInteger,
+    Table,
+    Text,
+    UniqueConstraint,
+)
+from sqlalchemy.dialects.postgresql import JSONB
+
+from meitheal.db.columns import MonthColumn, RateColumn, cents, metadata, time_of_writing
+from meitheal.db.partitions import partitioned
+
+
+def _month_key(primary: bool = False) -> list[Column[Any]]:
+    # No foreign keys on the large tables: their checks would cost more than the rows.
+    return [
+        Column("scheme_id", Integer, nullable=False, primary_key=primary),
+        Column("month", MonthColumn, nullable=False, primary_key=primary),
+    ]
+
+
+members = Table(
+    "members",
+    metadata,
+    Column("scheme_id", Integer, primary_key=True),
+    Column("id", Integer, primary_key=True, autoincrement=False),  # from 0, with no gaps
+    Column("month", MonthColumn, nullable=False),  # of enrolment
+    Column("reference", Text(collation="C"), nullable=False),
+    Column("date_of_birth", Date, nullable=False),
+    Column("opening_balance", BigInteger),
+    Column("pension", BigInteger),
+    Column("retirement_month", MonthColumn),
+    Column("left_month", MonthColumn),
+    Column("lif_entry_month", MonthColumn),
+    Column("lif_balance", BigInteger),
+    Column("lif_payout", BigInteger),
+    Column("earnings_this_year", BigInteger),
+    UniqueConstraint("reference", "scheme_id", name="members_by_reference"),
+    Index("members_by_month", "month", "scheme_id", "id"),
+)
+
+payroll_batches = Table(
+    "payroll_batches",
+    metadata,
+    Column("id", BigInteger, Identity(), primary_key=True),
+    *_month_key(),
+    Column("employer_reference", Text, nullable=False),  # empty if none was given
+    Column("name", Text, nullable=False),
+    Column("lines", Integer, nullable=False),
+    *cents("earnings", "employee", "employer", "state"),
+    Column("content_hash", Text, nullable=False),
+    Column("posted_by", Text, nullable=False),
+    time_of_writing("posted_at"),
+    UniqueConstraint("scheme_id", "month", "employer_reference", "name", name="batches_by_name"),
+    Index("batches_by_content", "content_hash", "scheme_id", "month"),
+    Index("batches_in_order", "scheme_id", "month", "id"),
+)
+
+# A batch's lines for one block of members, packed. The view `payroll_lines` unpacks them.
+payroll_blocks = Table(
+    "payroll_blocks",
+    metadata,
+    Column("batch_id", BigInteger, primary_key=True),
+    Column("block", Integer, primary_key=True),
+    *_month_key(),
+    Column("lines", LargeBinary, nullable=False),
+    Index("blocks_by_member", "scheme_id", "month", "block"),
+)
+
+member_events = Table(
+    "member_events",
+    metadata,
+    Column("id", BigInteger, nullable=False),
+    *_month_key(),
+    Column("member_id", Integer, nullable=False),
+    Column("type", Text, nullable=False),
+    Column("amount", BigInteger),
+    Column("drawdown_rate", RateColumn),
+    Column("gratuity", BigInteger),
+    Column("earnings", BigInteger),
+    Column("for_month", MonthColumn),
+    Column("date", Date),
+    Column("circumstances", Text),
+    Column("beneficiary", Text),
+    Column("set_off", Boolean),
+    Column("reason", Text),
+    Column("made_by", Text, nullable=False),
+    time_of_writing("made_at"),
+    PrimaryKeyConstraint("id", "scheme_id"),
+    Index("events_by_month", "scheme_id", "month", "member_id"),
+    Index("events_by_member", "member_id", "scheme_id"),
+)
+
+movements = Table(
+    "movements",
+    metadata,
+    Column("event_id", BigInteger, nullable=False),
+    Column("type", Text, nullable=False),
+    *_month_key(),
+    Column("member_id", Integer, nullable=False),
+    Column("position", Integer, nullable=False),  # among the member's movements in the month
+    *cents("pension_account", "lif_account", "protection_fund", "suspense_account"),
+    PrimaryKeyConstraint("scheme_id", "month", "member_id", "position"),
+    Index("movements_by_member", "member_id", "scheme_id"),
+)
+
+# In these two, a month of -infinity means never.
+pension_accounts = partitioned(
+    "pension_accounts",
+    Column("status", SmallInteger, nullable=False),  # 1 active, 2 left, 3 retired, 4 dead
+    Column("status_since", MonthColumn, nullable=False),
+    Column("date_of_birth", Date, nullable=False),
+    Column("pension_changed", MonthColumn, nullable=False),
+    Column("lif_entered", MonthColumn, nullable=False),
+    *cents("pension", "earnings_in_year", "employee", "employer", "state", "refund"),
+    *cents("events", "pension_paid", "interest", "balance"),
+)
+
+lif_accounts = partitioned(
+    "lif_accounts",
+    Column("lif_years", SmallInteger, nullable=False),
+    *cents("lif_events", "from_account", "from_protection_fund"),
+    *cents("lif_interest", "lif_deduction", "lif_balance"),
+)
+
+ledger_months = Table(
+    "ledger_months",
+    metadata,
+    *_month_key(primary=True),
+    *cents("accounts", "opening_balances", "contributions", "benefits", "refunds", "interest"),
+    *cents("deductions", "protection_fund_flow", "suspense_flow"),
+    *cents("pension_accounts", "lif_accounts"),
+    *cents("protection_fund", "suspense_account", "rounding_account"),
+)
+
+wind_ups = Table(
+    "wind_ups",
+    metadata,
+    *_month_key(primary=True),
+    Column("basis", JSONB, nullable=False),
+    *cents("members", "assets", "protection_fund", "entitlements"),
+    Column("made_by", Text, nullable=False),
+    time_of_writing("made_at"),
+    Column("hash", Text, nullable=False),
+)
+
+wind_up_payments = partitioned("wind_up_payments", *cents("promise", "entitlement", "amount"))

@@ -1,0 +1,84 @@
+"""Recomputing a declared month's member rows from their inputs."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from sqlalchemy import Connection, func, select
+
+from meitheal.db import bulk
+from meitheal.db.bulk import Arrays, Selection
+from meitheal.db.partitions import Partition, releasing_locks
+from meitheal.members import account_rows
+from meitheal.members.credit import Crediting
+from meitheal.members.month_totals import read_ledger_month
+from meitheal.members.run import Run
+from meitheal.members.tables import movements
+from meitheal.schemes.books import Books
+from meitheal.schemes.records import Declared
+
+Mismatch = tuple[str, object, object]  # where, what is stored, what it should be
+
+
+def check_members(connection: Connection, books: Books, declared: Declared) -> list[Mismatch]:
+    """`books` stand as they did before the month was declared."""
+    with releasing_locks(connection):
+        mismatches = (
+            each for each in _comparisons(connection, books, declared) if each[1] != each[2]
+        )
+        first = next(mismatches, None)
+    return [first] if first else []
+
+
+def compare_rows(name: str, stored: Arrays, expected: Arrays) -> Iterator[Mismatch]:
+    """`expected` is in order of member."""
+    order = stored["member_id"].argsort()
+    if not np.array_equal(stored["member_id"][order], expected["member_id"]):
+        odd = np.setxor1d(stored["member_id"], expected["member_id"])[:1].tolist()
+        yield f"{name}, member_id {odd}", f"{len(order)} rows", f"{len(expected['member_id'])}"
+        return
+    for column, values in expected.items():
+        for at in np.flatnonzero(stored[column][order] != values)[:1]:
+            where = f"{name}.{column}, member_id {expected['member_id'][at]}"
+            yield where, str(stored[column][order][at]), str(values[at])
+
+
+def _comparisons(connection: Connection, books: Books, declared: Declared) -> Iterator[Mismatch]:
+    month = declared.figures.month
+    crediting = Crediting(connection, books, declared.figures, write=False)
+    counts = dict.fromkeys([*account_rows.ACCOUNT_TABLES, movements], 0)
+    for run in crediting.runs():
+        selection = Selection(run.accounts.member_id)
+        for table in account_rows.ACCOUNT_TABLES:
+            expected = account_rows.rows_of(table, run.accounts)
+            stored = Partition(table, books.id, month).read(connection, selection)
+            counts[table] += len(expected["member_id"])
+            yield from compare_rows(table.name, stored, expected)
+        counts[movements] += len(run.movements)
+        yield from _compare_movements(connection, books, run, selection)
+
+    # Rows of members who do not exist would fall outside every slice.
+    for table, count in counts.items():
+        if table is movements:
+            query = (
+                select(func.count()).select_from(table).filter_by(scheme_id=books.id, month=month)
+            )
+            stored_count = connection.scalar(query)
+        else:
+            name = Partition(table, books.id, month).name
+            (stored_count,) = bulk.fetch_row(connection, f"SELECT count(*) FROM {name}")
+        yield f"{table.name} rows", str(stored_count), str(count)
+    recomputed, members_hash = crediting.result()
+    held = read_ledger_month(connection, books, month)
+    for name, value in (vars(recomputed.totals) | vars(recomputed.funds)).items():
+        yield name, (vars(held.totals) | vars(held.funds))[name], value
+    yield "members_hash", declared.members_hash, members_hash
+
+
+def _compare_movements(
+    connection: Connection, books: Books, run: Run, selection: Selection
+) -> Iterator[Mismatch]:
+    found = account_rows.declared_movements(connection, books, selection, run.month, run.month)
+    stored = {movement for _, movement in found}
+    for movement in stored ^ set(run.movements):
+        held, due = (str(movement), None) if movement in stored else (None, str(movement))
+        yield f"movements, member_id {movement.member_id}", held, due

@@ -1,0 +1,197 @@
+"""A slow model of the member ledger under its default rules. It shares no code with the service.
+
+Months are numbered from January 2020. Money is exact fractions of whole units.
+"""
+
+from collections import Counter, defaultdict
+from copy import copy
+from dataclasses import dataclass, field
+from datetime import date
+from fractions import Fraction as F
+
+from tests.support.scheme_model import Refused, nearest
+
+CAP, DEDUCTION = F(80_000), F("0.0245")
+RATES = [F("0.045"), F("0.045"), F("0.015")]
+
+
+def first_day(month):
+    return date(2020 + month // 12, month % 12 + 1, 1)
+
+
+@dataclass
+class Life:
+    born: date
+    status: str = "active"
+    since: int = 0
+    balance: F = F(0)
+    pension: F = F(0)
+    changed: int | None = None
+    entered: int | None = None
+    in_lif: bool = False
+    lif: F = F(0)
+    instalment: F = F(0)
+    owed: F = F(0)
+    earned: dict = field(default_factory=dict)  # by month
+    received: dict = field(default_factory=dict)  # by month: own money, protection fund's
+
+    def age(self, month):
+        today = first_day(month)
+        return today.year - self.born.year - ((today.month, 1) < (self.born.month, self.born.day))
+
+    def earned_in(self, year):
+        return sum(self.earned.get(month, 0) for month in range(12 * year, 12 * year + 12))
+
+    def limits(self, month):
+        return F("0.03"), F("0.15") if self.age(month) >= 80 else F("0.08")
+
+
+class LedgerMonth:
+    """One month's working, on copies of the lives."""
+
+    def __init__(self, lives, month, returns):
+        self.lives = {name: copy(life) for name, life in lives.items()}
+        self.month, self.returns = month, returns
+        self.cash_in = self.protection = self.suspense = F(0)
+        self.paid = defaultdict(Counter)
+
+    def contribute(self, name, lines):
+        life = self.lives[name]
+        room = max(CAP - life.earned_in(self.month // 12), 0)
+        for rate in RATES:
+            sent = sum(nearest(line * rate) for line in lines)
+            kept = sent if sum(lines) <= room else min(sent, nearest(room * rate))
+            self.paid[name]["refund"] += sent - kept
+            self.cash_in += kept
+            life.balance += kept
+        life.earned = life.earned | {self.month: sum(lines)}
+
+    def event(self, name, kind, **details):
+        life = self.lives[name]
+        if life.status == "dead" and kind != "recovery":
+            raise Refused("member_dead")
+        getattr(self, kind)(life, self.paid[name], **details)
+
+    def need(self, life, *statuses):
+        if life.status not in statuses:
+            raise Refused("wrong_status")
+
+    def check_rate(self, life, rate):
+        low, high = life.limits(self.month)
+        if not low <= rate <= high:
+            raise Refused("drawdown_out_of_limits")
+
+    def leave(self, life, paid):
+        self.need(life, "active")
+        life.status, life.since = "left", self.month
+
+    def rejoin(self, life, paid):
+        self.need(life, "left")
+        if self.month - life.since < 36:
+            raise Refused("rejoining_barred")
+        life.status = "active"
+
+    def retirement(self, life, paid, drawdown_rate):
+        self.need(life, "active", "left")
+        self.check_rate(life, drawdown_rate)
+        paid["gratuity"] = nearest(life.balance / 4)
+        life.balance -= paid["gratuity"]
+        life.pension = nearest(life.balance * drawdown_rate / 12)
+        life.status, life.since = "retired", self.month
+
+    def drawdown_change(self, life, paid, drawdown_rate, circumstances=None):
+        self.need(life, "retired")
+        self.check_rate(life, drawdown_rate)
+        pension = nearest(life.balance * drawdown_rate / 12)
+        entered_lately = life.entered is not None and self.month - life.entered < 12
+        if not circumstances and not (entered_lately and (life.changed or -1) < life.entered):
+            if life.changed is not None and self.month - life.changed < 12:
+                raise Refused("pension_change_too_soon")
+            if not life.pension * F("0.95") <= pension <= life.pension * F("1.05"):
+                raise Refused("pension_change_too_large")
+        life.pension, life.changed = pension, self.month
+
+    def lif_entry(self, life, paid, amount):
+        if life.age(self.month) < 75:
+            raise Refused("too_young_for_lif")
+        self.need(life, "retired")
+        if life.entered is not None:
+            raise Refused("lif_already_entered")
+        if amount > life.balance:
+            raise Refused("amount_too_large")
+        life.balance, life.lif = life.balance - amount, amount
+        life.entered, life.in_lif = self.month, True
+
+    def lif_exit(self, life, paid):
+        if life.status != "retired" or not life.lif:
+            raise Refused("wrong_status")
+        life.balance, life.lif, life.in_lif = life.balance + life.lif, F(0), False
+
+    def death(self, life, paid, date, beneficiary=None):
+        late = [amounts for month, amounts in life.received.items() if first_day(month) > date]
+        own, protected = sum(each[0] for each in late), sum(each[1] for each in late)
+        life.owed = own + protected
+        self.suspense -= life.owed
+        self.protection += protected
+        life.in_lif = bool(beneficiary and life.lif)
+        paid["death"] = life.balance + own + (0 if life.in_lif else life.lif)
+        life.status, life.balance, life.lif = "dead", F(0), life.lif if life.in_lif else F(0)
+
+    def recovery(self, life, paid):
+        if not life.owed:
+            raise Refused("amount_too_large")
+        self.cash_in, self.suspense = self.cash_in + life.owed, self.suspense + life.owed
+        life.owed = F(0)
+
+    def adjustment(self, life, paid, for_month, earnings):
+        before, year = life.earned.get(for_month, 0), life.earned_in(for_month // 12)
+        counted = min(year + earnings, CAP) - min(year, CAP)
+        amount = grown = sum(nearest(counted * rate) for rate in RATES)
+        for rate in self.returns[for_month:]:
+            grown += nearest(grown * rate)
+        if before + earnings < 0 or life.balance + grown < 0:
+            raise Refused("amount_too_large")
+        life.earned = life.earned | {for_month: before + earnings}
+        life.balance += grown
+        self.suspense -= grown - amount
+        self.cash_in += max(amount, 0)
+        paid["adjustment"] += max(-amount, 0)
+
+    def pay(self):
+        for name, life in self.lives.items():
+            paid = self.paid[name]
+            if life.status == "retired" and self.month > life.since:
+                if (self.month - life.since) % 12 == 0:
+                    low, high = (nearest(life.balance * x / 12) for x in life.limits(self.month))
+                    life.pension = sorted([low, life.pension, high])[1]
+                paid["pension"] = min(life.pension, life.balance)
+                life.balance -= paid["pension"]
+            number = self.month - life.entered if life.in_lif else 0
+            if 1 <= number <= 180:
+                paid["lif_instalment"] = life.instalment = nearest(life.lif / (181 - number))
+                life.lif -= life.instalment
+            elif number > 180 and life.status != "dead":
+                growth = 1 + self.returns[-1] - DEDUCTION / 12
+                paid["protection_fund"] = life.instalment = nearest(life.instalment * growth)
+                self.protection -= life.instalment
+            own = paid["pension"] + paid["lif_instalment"]
+            recent = {when: it for when, it in life.received.items() if when > self.month - 12}
+            life.received = recent | {self.month: (own, paid["protection_fund"])}
+
+    def payments(self):
+        return {
+            (name, kind): amount
+            for name, paid in self.paid.items()
+            for kind, amount in paid.items()
+            if amount
+        }
+
+    def credit(self, rate):
+        """Returns the deductions."""
+        deductions = 0
+        for life in self.lives.values():
+            deduction = nearest(life.lif * DEDUCTION / 12)
+            life.balance += nearest(life.balance * rate)
+            life.lif += nearest(life.lif * rate) - deduction
+            deductions += deduction
+        return deductions
