@@ -83,9 +83,7 @@ def measure(service: Service, count: int, compare: bool) -> tuple[Ledger, Popula
     )
     if compare:
         base, orm = medians(bare), baselines.batched_orm(url, count)
-        print(
-            f"COPY {base.upload:.2f} s; INSERT {base.declare:.2f} s; ORM {orm:.0f} s"
-        )
+        print(f"COPY {base.upload:.2f} s; INSERT {base.declare:.2f} s; ORM {orm:.0f} s")
         at_most("Payroll against COPY and join", times.upload / base.upload, 2)
         at_most("Deal and declare against INSERT … SELECT", times.declare / base.declare, 1.5)
         at_least("Times faster than a batched ORM loop", orm / times.declare, 25)
@@ -103,9 +101,7 @@ def main(service: Service, count: int) -> None:
     large, many, whole = measure(service, count, compare=True)
     at_most("Payroll, against a tenth of the members", whole.upload / tenth.upload, 12)
     at_most("Deal and declare, against a tenth of the members", whole.declare / tenth.declare, 12)
-    print(
-        f"Slowest read meanwhile: {slowest_read(service, large, many):.2f} s"
-    )
+    print(f"Slowest read meanwhile: {slowest_read(service, large, many):.2f} s")
 
     pairs = [
         small_operations(small, few, n) + small_operations(large, many, n) for n in range(REPEATS)

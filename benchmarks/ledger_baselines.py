@@ -9,7 +9,7 @@ from sqlalchemy.orm import DeclarativeBase, Mapped, Session, mapped_column
 from benchmarks.rig import seconds
 
 RATE = Decimal("0.0033333333")
-ORM_SAMPLE = 100_000
+ORM_SAMPLE = 40_000
 ORM_BATCH = 5000
 
 

@@ -141,7 +141,7 @@ def upgrade() -> None:
         sa.Column("block", sa.Integer(), nullable=False),
         sa.Column("scheme_id", sa.Integer(), nullable=False),
         sa.Column("month", sa.Date(), nullable=False),
-        sa.Column("lines", sa.LargeBinary(), nullable=False),
+        sa.Column("records", sa.LargeBinary(), nullable=False),
         sa.PrimaryKeyConstraint("batch_id", "block"),
     )
     op.create_index(
@@ -153,12 +153,6 @@ def upgrade() -> None:
         sa.Column("month", sa.Date(), nullable=False),
         sa.Column("member_id", sa.Integer(), nullable=False),
         sa.Column("status", sa.SmallInteger(), nullable=False),
-        sa.Column("status_since", sa.Date(), nullable=False),
-        sa.Column("date_of_birth", sa.Date(), nullable=False),
-        sa.Column("pension_changed", sa.Date(), nullable=False),
-        sa.Column("lif_entered", sa.Date(), nullable=False),
-        sa.Column("pension", sa.BigInteger(), nullable=False),
-        sa.Column("earnings_in_year", sa.BigInteger(), nullable=False),
         sa.Column("employee", sa.BigInteger(), nullable=False),
         sa.Column("employer", sa.BigInteger(), nullable=False),
         sa.Column("state", sa.BigInteger(), nullable=False),
@@ -168,6 +162,14 @@ def upgrade() -> None:
         sa.Column("interest", sa.BigInteger(), nullable=False),
         sa.Column("balance", sa.BigInteger(), nullable=False),
         postgresql_partition_by="RANGE (scheme_id, month)",
+    )
+    op.create_table(
+        "standing_blocks",
+        sa.Column("scheme_id", sa.Integer(), nullable=False),
+        sa.Column("month", sa.Date(), nullable=False),
+        sa.Column("block", sa.Integer(), nullable=False),
+        sa.Column("records", sa.LargeBinary(), nullable=False),
+        sa.PrimaryKeyConstraint("scheme_id", "month", "block"),
     )
     op.create_table(
         "wind_up_payments",
@@ -206,7 +208,7 @@ def upgrade() -> None:
     op.add_column(
         "schemes", sa.Column("is_wound_up", sa.Boolean(), server_default="false", nullable=False)
     )
-    for table in ["movements", "ledger_months", "wind_ups"]:
+    for table in ["movements", "standing_blocks", "ledger_months", "wind_ups"]:
         op.execute(
             f"CREATE TRIGGER append_only BEFORE UPDATE OR DELETE OR TRUNCATE ON {table} "
             "FOR EACH STATEMENT EXECUTE FUNCTION refuse_change()"
@@ -239,11 +241,12 @@ def upgrade() -> None:
             "FOR EACH STATEMENT EXECUTE FUNCTION refuse_change()"
         )
     # A block fits a page, and compressing it would cost more than reading it.
-    op.execute("ALTER TABLE payroll_blocks ALTER lines SET STORAGE PLAIN")
+    for table in ["payroll_blocks", "standing_blocks"]:
+        op.execute(f"ALTER TABLE {table} ALTER records SET STORAGE PLAIN")
     op.execute("""
         CREATE VIEW payroll_lines AS
         SELECT scheme_id, month, batch_id,
-            ('x' || encode(substr(lines, at, 4), 'hex'))::bit(32)::integer AS member_id,
-            ('x' || encode(substr(lines, at + 4, 8), 'hex'))::bit(64)::bigint AS earnings
-        FROM payroll_blocks, generate_series(1, length(lines), 12) AS at
+            ('x' || encode(substr(records, at, 4), 'hex'))::bit(32)::integer AS member_id,
+            ('x' || encode(substr(records, at + 4, 8), 'hex'))::bit(64)::bigint AS earnings
+        FROM payroll_blocks, generate_series(1, length(records), 12) AS at
     """)

@@ -48,6 +48,7 @@ def test_the_database_refuses_to_change_declared_member_rows(example, sql, state
             "2020-03",
             "pension_accounts.balance, member_id 0",
         ),
+        (f"DELETE FROM standing_blocks {MARCH}", "2020-03", "standing_blocks"),
         (f"DELETE FROM lif_accounts {MARCH}", "2020-03", "lif_accounts, member_id [3]"),
         (f"UPDATE payroll_batches SET posted_by = 'other' {MARCH}", "2020-03", "members_hash"),
         (f"DELETE FROM payroll_blocks {MARCH}", "2020-03", "pension_accounts."),
@@ -77,7 +78,7 @@ def test_verification_covers_the_wind_up(example, sql):
 
 
 def test_no_month_is_dealt_from_accounts_that_do_not_add_up(example, sql):
-    tamper(sql, example, "UPDATE pension_accounts SET balance = 5 WHERE month = '2020-06-01'")
+    tamper(sql, example, "DELETE FROM standing_blocks WHERE month = '2020-06-01'")
     refused(example.post("months/2020-07/dealing"), 409, "history_damaged")
 
 

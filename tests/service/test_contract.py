@@ -85,7 +85,9 @@ def test_the_docs_page_loads_nothing_from_elsewhere(service):
     assert ok(stranger.get("/healthz")) == ok(stranger.get("/readyz")) == {"status": "ok"}
 
 
-def test_schemathesis_finds_no_server_error_and_no_reply_outside_the_contract(explored, tmp_path, thorough):
+def test_schemathesis_finds_no_server_error_and_no_reply_outside_the_contract(
+    explored, tmp_path, thorough
+):
     ok(explored[0].api.put("/v1/example-ledgers/fuzzed"))
     checks = (
         "not_a_server_error,status_code_conformance,content_type_conformance,"

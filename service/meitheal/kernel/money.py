@@ -14,6 +14,7 @@ from meitheal.kernel.refusal import Invalid
 RATE_PLACES = 10
 # Leaves int64 room to add ninety such amounts.
 MAX_CENTS = 10**17 - 1
+_FEW = 4  # below this, arrays are slower than fractions
 
 
 class FigureOutOfRange(Invalid):
@@ -53,7 +54,7 @@ def quotient(numerator: int, denominator: int) -> Fraction | None:
 
 def scale(cents: Ints, rate: Fraction) -> Ints:
     """round(cents × rate) for every entry, exactly."""
-    if abs(rate.numerator) >= 2**62 or rate.denominator > 2**50:
+    if cents.size < _FEW or abs(rate.numerator) >= 2**62 or rate.denominator > 2**50:
         exact = [round(amount * rate) for amount in cents.tolist()]
         require_bookable(max(map(abs, exact), default=0))
         return np.array(exact, dtype=np.int64)

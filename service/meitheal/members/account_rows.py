@@ -7,17 +7,34 @@ import numpy as np
 from sqlalchemy import Connection, Table, select, text
 
 from meitheal.db import bulk
+from meitheal.db.blocks import Blocks
 from meitheal.db.bulk import Arrays, Selection
 from meitheal.db.partitions import Partition, own_columns
 from meitheal.kernel.ledger.accounts import STANDING, Accounts, Status
 from meitheal.kernel.ledger.member import Movement
 from meitheal.kernel.months import NEVER, Month
 from meitheal.kernel.numbers import Ints
-from meitheal.members.tables import lif_accounts, members, movements, pension_accounts
+from meitheal.members.tables import (
+    lif_accounts,
+    members,
+    movements,
+    pension_accounts,
+    standing_blocks,
+)
 from meitheal.schemes.books import Books
 
 ACCOUNT_TABLES = (pension_accounts, lif_accounts)
-_CARRIED = (*STANDING, "from_account", "from_protection_fund")
+STANDINGS = Blocks(
+    standing_blocks,
+    np.dtype(
+        [(name, ">i4") for name in ("member_id", "date_of_birth")]
+        + [(name, ">i4") for name in ("status_since", "pension_changed", "lif_entered")]
+        + [(name, "i1") for name in ("status", "lif_years")]
+        + [(name, ">i8") for name in ("balance", "pension", "earnings_in_year")]
+        + [(name, ">i8") for name in ("lif_balance", "lif_last_payout")]
+    ),
+    members=128,
+)
 _ENROLMENT = [
     column for column in members.c if column.name not in ("scheme_id", "month", "reference")
 ]
@@ -30,28 +47,43 @@ def declared_accounts(
     selection: Selection,
     names: Sequence[str] | None = None,
 ) -> Accounts:
-    """As they closed. If `names` are given, only those fields are read."""
+    """A month's rows. If `names` are given, only those fields are read."""
     accounts = Accounts.closed(selection.ids)
     for table in ACCOUNT_TABLES:
         if names is None or any(name in table.c for name in names):
-            arrays = Partition(table, books.id, month).read(connection, selection, names)
-            positions = selection.positions(arrays.pop("member_id"))
-            for name, values in arrays.items():
-                getattr(accounts, name)[positions] = values
+            _fill(accounts, Partition(table, books.id, month).read(connection, selection, names))
+    return accounts
+
+
+def standings(connection: Connection, books: Books, month: Month, selection: Selection) -> Accounts:
+    """What a declared month hands on to the next."""
+    accounts = Accounts.closed(selection.ids)
+    if books.is_declared(month):
+        _fill(accounts, STANDINGS.read(connection, books.id, month, selection))
     return accounts
 
 
 def last_accounts(connection: Connection, books: Books, selection: Selection) -> Accounts:
-    """What the last declared month hands on to the open one."""
-    if books.last is None:
-        return Accounts.closed(selection.ids)
-    return declared_accounts(connection, books, books.open_month - 1, selection, _CARRIED)
+    return standings(connection, books, books.open_month - 1, selection)
+
+
+def _fill(accounts: Accounts, arrays: Arrays) -> None:
+    ids = arrays.pop("member_id")
+    if np.array_equal(ids, accounts.member_id):
+        vars(accounts).update(arrays)
+        return
+    positions = Selection(accounts.member_id).positions(ids)
+    for name, values in arrays.items():
+        getattr(accounts, name)[positions] = values
 
 
 def rows_of(table: Table, accounts: Accounts) -> Arrays:
-    held = accounts.has_account if table is pension_accounts else accounts.has_lif_account
+    held = accounts.has_lif_account if table is lif_accounts else accounts.has_account
     kept = slice(None) if held.all() else np.flatnonzero(held)
-    return {column.name: getattr(accounts, column.name)[kept] for column in own_columns(table)}
+    names = [column.name for column in own_columns(table)]
+    if table is standing_blocks:
+        names = ["member_id", *STANDING]
+    return {name: getattr(accounts, name)[kept] for name in names}
 
 
 def read_enrolments(

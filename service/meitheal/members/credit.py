@@ -19,10 +19,11 @@ from meitheal.kernel.cycle import Figures
 from meitheal.kernel.ledger import month as ledger_month
 from meitheal.kernel.ledger.month import Totals
 from meitheal.members import account_rows, roll
+from meitheal.members.account_rows import STANDINGS
 from meitheal.members.ledger import member_count
 from meitheal.members.month_totals import LedgerMonth, opening_funds
 from meitheal.members.run import Run, run_open_month
-from meitheal.members.tables import ledger_months, movements
+from meitheal.members.tables import ledger_months, movements, standing_blocks
 from meitheal.schemes.books import Books
 
 # Who posted what. The lines themselves are hashed as they are read.
@@ -50,9 +51,10 @@ class Crediting:
             for table in account_rows.ACCOUNT_TABLES
         }
         self._digests = {
-            name: hashlib.sha256() for name in ("enrolments", "names", "lines", "moves")
+            name: hashlib.sha256()
+            for name in ("enrolments", "names", "lines", "moves", "standings")
         }
-        self._totals = Totals()
+        self._totals, self._write = Totals(), write
 
     def runs(self) -> Iterator[Run]:
         rates = lif.Rates(self._figures.declared_return, self._figures.lif_deduction)
@@ -62,6 +64,10 @@ class Crediting:
             self._totals += Totals.of(run.accounts, run.movements)
             for table, writer in self.writers.items():
                 writer.write(account_rows.rows_of(table, run.accounts))
+            standings = STANDINGS.pack(account_rows.rows_of(standing_blocks, run.accounts))
+            self._digests["standings"].update(standings.view(np.uint8).data)
+            if self._write:
+                STANDINGS.write(self._connection, self._books.id, run.month, standings)
             self._hash_inputs(run)
             yield run
 

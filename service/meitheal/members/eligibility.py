@@ -43,12 +43,7 @@ def _standing(
     """Each line's member's status, and whether they may contribute in the month."""
     ids = rows["member_id"].to_numpy()
     selection = Selection.covering(ids)
-    status = np.full(len(selection.ids), Status.CLOSED, dtype=np.int64)
-    if books.last:
-        last = books.open_month - 1
-        status = account_rows.declared_accounts(
-            connection, books, last, selection, ["status"]
-        ).status
+    status = account_rows.last_accounts(connection, books, selection).status
     is_new = rows["enrolled"].to_numpy() >= books.open_month.index
     status = status[selection.positions(ids)]
     status[is_new] = Status.ACTIVE

@@ -11,7 +11,7 @@ from sqlalchemy import ColumnElement, Connection, select, text
 from meitheal.db.bulk import Selection
 from meitheal.kernel.ledger.member import Event, Past
 from meitheal.kernel.months import Month
-from meitheal.members.account_rows import declared_accounts, declared_movements
+from meitheal.members.account_rows import declared_accounts, declared_movements, standings
 from meitheal.members.payroll_store import read_lines
 from meitheal.members.tables import member_events
 from meitheal.schemes.books import Books
@@ -86,9 +86,7 @@ def _add_earnings(
         for who, earnings in zip(lines.member_id.tolist(), lines.earnings.tolist(), strict=True):
             _add(pasts[who].earnings_by_month, month, earnings)
     for year in {month.year for month in months if books.is_declared(Month.of(month.year, 12))}:
-        december = declared_accounts(
-            connection, books, Month.of(year, 12), everyone, ["earnings_in_year"]
-        )
+        december = standings(connection, books, Month.of(year, 12), everyone)
         for who, earnings in zip(
             everyone.ids.tolist(), december.earnings_in_year.tolist(), strict=True
         ):

@@ -23,6 +23,7 @@ from meitheal.members import payroll_store, roll
 from meitheal.members.columns import MEMBER
 from meitheal.members.eligibility import check_members
 from meitheal.members.ledger import first_undealt, open_ledger, require_undealt
+from meitheal.members.payroll_store import LINES
 from meitheal.members.refusals import BatchNotFound
 from meitheal.members.schemas.events import MAX_EARNINGS
 from meitheal.members.schemas.payroll import Batch, Payroll, PayrollOptions, PostedBatch
@@ -74,9 +75,9 @@ def post_batch(
         require_undealt(books, month, undealt)
 
     lines = _checked_lines(connection, books, month, table)
-    member_ids, earnings = lines["member_id"].to_numpy(), lines["earnings"].to_numpy()
-    packed = payroll_store.pack(member_ids, earnings)
-    content_hash = hashlib.sha256(packed).hexdigest()
+    earnings = lines["earnings"].to_numpy()
+    packed = LINES.pack({"member_id": lines["member_id"].to_numpy(), "earnings": earnings})
+    content_hash = hashlib.sha256(packed.tobytes()).hexdigest()
     if held and held.content_hash == content_hash and not table.faults.count:
         return Outcome(_posted(connection, held, table))
     require_undealt(books, month, undealt)
@@ -95,7 +96,7 @@ def post_batch(
     posted = connection.execute(
         payroll_batches.insert().values(row).returning(payroll_batches)
     ).one()
-    payroll_store.write_lines(connection, books, month, posted.id, packed)
+    LINES.write(connection, books.id, month, packed, batch_id=posted.id)
     _record(work, "batch_replaced" if held else "batch_posted", books, posted)
     return Outcome(_posted(connection, posted, table), created=held is None)
 

@@ -75,7 +75,7 @@ payroll_blocks = Table(
     Column("batch_id", BigInteger, primary_key=True),
     Column("block", Integer, primary_key=True),
     *_month_key(),
-    Column("lines", LargeBinary, nullable=False),
+    Column("records", LargeBinary, nullable=False),
     Index("blocks_by_member", "scheme_id", "month", "block"),
 )
 
@@ -116,15 +116,19 @@ movements = Table(
     Index("movements_by_member", "member_id", "scheme_id"),
 )
 
-# In these two, a month of -infinity means never.
+# What each member carries into the next month, packed. `account_rows` has the record's layout.
+standing_blocks = Table(
+    "standing_blocks",
+    metadata,
+    *_month_key(primary=True),
+    Column("block", Integer, primary_key=True),
+    Column("records", LargeBinary, nullable=False),
+)
+
 pension_accounts = partitioned(
     "pension_accounts",
     Column("status", SmallInteger, nullable=False),  # 1 active, 2 left, 3 retired, 4 dead
-    Column("status_since", MonthColumn, nullable=False),
-    Column("date_of_birth", Date, nullable=False),
-    Column("pension_changed", MonthColumn, nullable=False),
-    Column("lif_entered", MonthColumn, nullable=False),
-    *cents("pension", "earnings_in_year", "employee", "employer", "state", "refund"),
+    *cents("employee", "employer", "state", "refund"),
     *cents("events", "pension_paid", "interest", "balance"),
 )
 

@@ -12,7 +12,7 @@ from meitheal.members import account_rows
 from meitheal.members.credit import Crediting
 from meitheal.members.month_totals import read_ledger_month
 from meitheal.members.run import Run
-from meitheal.members.tables import movements
+from meitheal.members.tables import movements, standing_blocks
 from meitheal.schemes.books import Books
 from meitheal.schemes.records import Declared
 
@@ -53,6 +53,9 @@ def _comparisons(connection: Connection, books: Books, declared: Declared) -> It
             stored = Partition(table, books.id, month).read(connection, selection)
             counts[table] += len(expected["member_id"])
             yield from compare_rows(table.name, stored, expected)
+        stored = account_rows.STANDINGS.read(connection, books.id, month, selection)
+        expected = account_rows.rows_of(standing_blocks, run.accounts)
+        yield from compare_rows(standing_blocks.name, stored, expected)
         counts[movements] += len(run.movements)
         yield from _compare_movements(connection, books, run, selection)
 

@@ -56,7 +56,7 @@ class Accounts:
 
     @classmethod
     def closed(cls, member_ids: Ints) -> Self:
-        accounts = cls(member_ids, *(np.zeros_like(member_ids) for _ in fields(cls)[1:]))
+        accounts = cls(member_ids, *(np.zeros(len(member_ids), np.int64) for _ in fields(cls)[1:]))
         accounts.pension_changed[:] = accounts.lif_entered[:] = NEVER
         return accounts
 
@@ -87,9 +87,8 @@ class Accounts:
 
     def begin(self, month: Month) -> None:
         """Turn last month's closing accounts into this month's opening ones."""
-        self.lif_last_payout = self.from_account + self.from_protection_fund
         for name in FLOWS:
-            setattr(self, name, np.zeros_like(self.member_id))
+            setattr(self, name, np.zeros(len(self.member_id), np.int64))
         if month.number == 1:
             self.earnings_in_year[:] = 0
         is_dead = self.status == Status.DEAD

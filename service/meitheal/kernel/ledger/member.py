@@ -6,9 +6,7 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Literal
 
-import numpy as np
-
-from meitheal.kernel.ledger.accounts import STANDING, Accounts, Status, age_in_months
+from meitheal.kernel.ledger.accounts import STANDING, Accounts, Status
 from meitheal.kernel.ledger.rules import AmountTooLarge, MemberDead, MemberRules, WrongStatus
 from meitheal.kernel.money import money_text
 from meitheal.kernel.months import Month
@@ -107,6 +105,7 @@ class Member:
     id: int
     past: Past
     movements: list[Movement]
+    age: int  # on the first of the month
     status: int
     status_since: int
     date_of_birth: int
@@ -120,18 +119,15 @@ class Member:
     lif_last_payout: int
 
     @classmethod
-    def at(cls, position: int, accounts: Accounts, past: Past) -> "Member":
+    def at(cls, position: int, accounts: Accounts, past: Past, age: int) -> "Member":
         standing = (getattr(accounts, name).item(position) for name in STANDING)
-        return cls(accounts.member_id.item(position), past, [], *standing)
+        return cls(accounts.member_id.item(position), past, [], age, *standing)
 
     def write_to(self, position: int, accounts: Accounts) -> None:
         accounts.events[position] += self.balance - accounts.balance[position]
         accounts.lif_events[position] += self.lif_balance - accounts.lif_balance[position]
         for name in STANDING:
             getattr(accounts, name)[position] = getattr(self, name)
-
-    def age(self, month: Month) -> int:
-        return int(age_in_months(np.array(self.date_of_birth), month)) // 12
 
     def move(self, event: Event, kind: str, **amounts: int) -> None:
         movement = Movement(self.id, event.id, kind, **amounts)

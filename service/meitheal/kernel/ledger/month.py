@@ -41,6 +41,7 @@ def pay(accounts: Accounts, month: Month, rules: MemberRules, last_month: lif.Ra
         last_month,
     )
     accounts.lif_balance -= accounts.from_account
+    accounts.lif_last_payout = accounts.from_account + accounts.from_protection_fund
 
 
 def credit(accounts: Accounts, rates: lif.Rates) -> None:

@@ -18,7 +18,7 @@ def monthly_pension(balance: Ints, drawdown_rate: Fraction) -> Ints:
 
 def retire(member: Member, event: Event, setting: Setting) -> None:
     member.require(Status.ACTIVE, Status.LEFT)
-    if member.age(setting.month) < (youngest := setting.rules.minimum_retirement_age):
+    if member.age < (youngest := setting.rules.minimum_retirement_age):
         raise rules.TooYoungToRetire(f"The member is under {youngest}.", field="type")
     rate = _drawdown_rate(member, event, setting)
     member.move(event, "gratuity", pension_account=-_gratuity(member, event, setting))
@@ -53,9 +53,9 @@ def change_drawdown(member: Member, event: Event, setting: Setting) -> None:
 
 def enter_lif(member: Member, event: Event, setting: Setting) -> None:
     member.require()
-    if (age := member.age(setting.month)) < setting.terms.lif_entry_age:
+    if member.age < setting.terms.lif_entry_age:
         raise rules.TooYoungForLif(
-            f"The member is {age} on {setting.month.first_day}, and the LIF opens at "
+            f"The member is {member.age} on {setting.month.first_day}, and the LIF opens at "
             f"{setting.terms.lif_entry_age}.",
             field="month",
         )
@@ -86,7 +86,7 @@ def _pension(member: Member, rate: Fraction) -> int:
 def _drawdown_rate(member: Member, event: Event, setting: Setting) -> Fraction:
     assert event.drawdown_rate is not None
     low = setting.rules.minimum_drawdown
-    high = setting.rules.drawdown_ceiling(member.age(setting.month) >= rules.OLD_AGE)
+    high = setting.rules.drawdown_ceiling(member.age >= rules.OLD_AGE)
     if not low <= event.drawdown_rate <= high:
         raise rules.DrawdownOutOfLimits(
             f"At this age the drawdown rate must be from {percent_text(low)} to "
