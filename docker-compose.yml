@@ -19,7 +19,8 @@ services:
     build: .
     restart: unless-stopped
     init: true
-    environment:
+    command: ["serve", "--host", "0.0.0.0", "--no-study-worker"]
+    environment: &settings
       MEITHEAL_DATABASE_URL: postgresql://meitheal@postgres/meitheal
       PGPASSWORD: ${POSTGRES_PASSWORD:?choose a database password}
       MEITHEAL_ADMIN_KEY: ${MEITHEAL_ADMIN_KEY:-}
@@ -28,6 +29,18 @@ services:
         condition: service_healthy
     ports:
       - 127.0.0.1:8000:8000
+
+  worker:
+    build: .
+    restart: unless-stopped
+    init: true
+    command: ["worker"]
+    environment: *settings
+    healthcheck:
+      disable: true
+    depends_on:
+      postgres:
+        condition: service_healthy
 
 volumes:
   database:

@@ -15,7 +15,7 @@ def scratch_service() -> Iterator[Service]:
     with (
         TemporaryDirectory(dir="/tmp") as folder,
         EmbeddedServer(Path(folder)) as postgres,
-        Service(database_url=postgres.url) as service,
+        Service(database_url=postgres.url, worker=True) as service,
     ):
         yield service
 

@@ -43,7 +43,7 @@ def database_url(postgres):
 
 @pytest.fixture(scope="session")
 def service(postgres):
-    with new_database(postgres) as url, Service(database_url=url) as running:
+    with new_database(postgres) as url, Service(database_url=url, worker=True) as running:
         yield running
 
 

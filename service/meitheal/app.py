@@ -13,6 +13,7 @@ from meitheal.http.contract import complete_contract
 from meitheal.http.problems import handle_errors
 from meitheal.members import routes as members
 from meitheal.schemes import routes as schemes
+from meitheal.studies import routes as studies
 
 _DESCRIPTION = """
 Meitheal runs collective pension schemes.
@@ -43,7 +44,7 @@ def create_app(database: Database | None) -> FastAPI:
         },
     )
     app.state.database = database
-    for feature in (schemes, members, datasets, calculators, access):
+    for feature in (schemes, members, datasets, calculators, studies, access):
         app.include_router(feature.routes.router)
     app.include_router(health.router)
     handle_errors(app)

@@ -26,6 +26,7 @@ from meitheal.schemes.schemas.changes import Correction, SchemeReview
 from meitheal.schemes.schemas.lif import LifInstalment, LifPayouts
 from meitheal.schemes.schemas.months import Explanation, MonthsImport, SchemeMonth, Verification
 from meitheal.schemes.schemas.terms import Scheme, SchemeSummary
+from meitheal.studies.schemas.study import StoredStudy, StudySummary
 from meitheal.validation import Problem
 
 Amount = Decimal | str | int
@@ -189,9 +190,22 @@ class Client:
     def verify(self, scheme: str) -> Verification:
         return self._call(Verification, "GET", _path(scheme, "verification"))
 
+    def queue_study(self, **inputs: Any) -> StudySummary:
+        return self._call(StudySummary, "POST", "/v1/studies", json=inputs)
+
+    def study(self, study_id: str, wait: float = 0) -> StoredStudy:
+        """Waits up to `wait` seconds, 60 at most, for it to finish."""
+        path = f"/v1/studies/{quote(study_id, safe='')}"
+        return self._call(StoredStudy, "GET", path, params={"wait": wait})
+
     def request(self, method: str, path: str, **options: Any) -> httpx.Response:
         """Any route, with the same retries and errors. `options` are those of httpx."""
-        options |= {name: _plain(options[name]) for name in ("json", "params") if name in options}
+        if "json" in options:
+            options["json"] = _plain(options["json"])
+        query = options.pop("params", {}).items()
+        options["params"] = {
+            name: _plain(value) for name, value in query if value is not None
+        } or None
         if method == "POST":
             key = {"Idempotency-Key": str(uuid.uuid4())}
             options["headers"] = key | options.get("headers", {})
@@ -230,7 +244,7 @@ def _path(*parts: object) -> str:
 
 def _plain(value: Any) -> Any:
     if isinstance(value, dict):
-        return {name: _plain(each) for name, each in value.items() if each is not None}
+        return {name: _plain(each) for name, each in value.items()}
     if isinstance(value, list | tuple):
         return [_plain(each) for each in value]
     if isinstance(value, Decimal):

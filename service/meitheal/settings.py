@@ -20,3 +20,4 @@ class Settings(BaseSettings):
     database_url: SecretStr | None = None
     data_dir: Path = Field(default_factory=_default_data_dir)
     admin_key: SecretStr | None = None
+    dask_scheduler: str | None = None

@@ -25,6 +25,8 @@ LAYOUTS = {
     "stata": "month,rm\n2020m1,.1\n2020m2,-.05\n",
     "yahoo": "Date,Open,Close,Adj Close,Volume\n"
     "2019-12-01,1,7,10.0,0\n2020-01-01,1,8,11.0,0\n2020-02-01,1,9,10.45,0\n",
+    "yahoo, mid-month": "Date,Close\n2019-12-01,10.0\n2020-01-01,11.0\n2020-02-01,10.45\n"
+    "2020-03-01,9.0\n2020-03-12,9.1\n",
     "yfinance": "Date,Open,Close,Dividends\n2019-12-01 00:00:00-05:00,1,10.0,0.0\n"
     "2020-01-01 00:00:00-05:00,1,11.0,0.0\n2020-02-01 00:00:00-05:00,1,10.45,0.0\n",
     "yfinance download": "Price,Close,High\nTicker,^X,^X\nDate,,\n"
@@ -71,6 +73,7 @@ def test_an_incomplete_month_is_left_out_with_a_notice(read):
         ("month,return\n2020-01,0.1\n2020-01,0.2\n", "twice"),
         ("month,return\n2020-01,0.1\n2020-02,-3.5\n", "set `values`"),
         ("date,close\n2020-01,10\n2020-02,0\n", "above zero"),
+        ("month,return\n2020-01,1.5%\n2020-02,0.8\n", "no percent sign"),
         ("date,close\n2020-01,10\n", "one whole month"),
         ("date,close\n" + "".join(f"{d},5\n" for d in DAYS if d.day < 15), "gap"),
         ("2020-01,0.1\n2020-02,0.1\n", "no header"),
@@ -89,6 +92,13 @@ def test_the_column_and_its_meaning_are_asked_for_when_unclear(read):
         read(content, column="a")
     assert read(content, column="a", values="level").returns == pytest.approx([0.1])
     assert read(content, column="a + b", values="percent").returns == pytest.approx([0.015, 0.017])
+
+
+def test_a_workbooks_percent_is_not_divided_twice(read):
+    content = xls(A=[["Month", "Return (%)"], ["2020-01", 0.015], ["2020-02", -0.04]])
+    with pytest.raises(AmbiguousFile, match="`values`"):
+        read(content)
+    assert read(content, values="return").returns.tolist() == [0.015, -0.04]
 
 
 def test_a_series_in_the_wrong_unit_draws_a_warning(read):

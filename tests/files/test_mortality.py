@@ -35,6 +35,8 @@ LAYOUTS = {
     "qx": ("age,qx\n61,0.5\n60,0.1\n62,1\n", {}),
     "qx, open": ("Age;q(x)\n60;0,1\n61;0,5\n", {}),
     "percent": ("age,qx\n60,10\n61,50\n", {"values": "percent"}),
+    "percent, said twice": ("age,qx\n60,10%\n61,50%\n", {"values": "percent"}),
+    "percent header": ("age,qx (%)\n60,10\n61,50\n", {}),
     "lx": ("x,lx,Lx\n60,1000,9\n61,900,9\n62,450,9\n63,0,0\n", {}),
     "wide": ("age,male,female\n60,0.2,0.1\n61,0.6,0.5\n", {"sex": "female"}),
     "long": ("sex,age,qx\nM,60,0.2\nM,61,0.6\nF,60,0.1\nF,61,0.5\n", {"sex": "F"}),

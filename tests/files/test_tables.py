@@ -4,6 +4,7 @@ import zipfile
 from datetime import date
 
 import pytest
+import xlsxwriter
 
 from meitheal.errors import TooLarge
 from meitheal.files import grid, workbook
@@ -56,6 +57,11 @@ FORMS = {
     + CLEAN
     + "\nRows:,2\nPrinted 1 April, by payroll\n",
     "note with no gap": CLEAN + "Figures are provisional\n",
+    "named total": CLEAN + "Company Total:,1314.50\n",
+    "page break": CLEAN.replace("B2", "Page 1 of 2\nB2"),
+    "year to date": "member,Gross Pay,Earnings (YTD)\n007,1234.50,9999.00\nB2,80,999\n",
+    "address": 'member,earnings,home\n007,1234.50,"1 Main St\nOld Town, Dublin 6, Ireland"\nB2,80,\n',
+    "split sentence": CLEAN + "Figures are provisional, subject to audit\n",
     "units": CLEAN.replace("007", ",EUR\n007"),
     "comment": CLEAN.replace("B2", "# weekly staff\nB2"),
     "empty rows": "member,earnings\n\n007,1234.50\n,\n  \nB2,80\n\n\n",
@@ -140,6 +146,18 @@ def test_what_is_not_an_amount(read, cell, cause):
 def test_a_workbooks_true_fraction_of_a_cent_is_refused_whatever_its_text_cells_say(read):
     with pytest.raises(InvalidFile, match="fraction of a cent"):
         read(xlsx(A=[["member", "earnings"], ["A1", "2,50"], ["A2", 1.005]]))
+
+
+def test_a_workbook_cell_is_read_as_it_shows(read, tmp_path):
+    with xlsxwriter.Workbook(tmp_path / "made.xlsx") as book:
+        sheet = book.add_worksheet()
+        sheet.write_row(0, 0, ["member", "earnings"])
+        sheet.write(1, 0, 123, book.add_format({"num_format": "00000"}))
+        sheet.write(1, 1, 5)
+        sheet.write_formula(2, 0, "=NA()", None, "#N/A")
+        sheet.write_formula(2, 1, "=NA()", None, "#N/A")
+    table = read_table(tmp_path / "made.xlsx", PAYROLL, TableOptions())
+    assert (values(table)[0], table.faults.count) == (("00123", "5.00"), 1)
 
 
 def test_rates(read):
@@ -246,6 +264,11 @@ def test_a_date_order_is_never_guessed(read):
         (CLEAN + "SMITH,n/a\n", 4, "not a number"),
         ("member,earnings\nAnn Lee,5\nJo Fox,\n", 3, "is empty"),
         (CLEAN + "\nJo Fox,x5\n", 5, "not a number"),
+        ("member,name,earnings\nM1,Ann,3000\n,Bob,3000\n", 3, "is empty"),
+        (CLEAN + "Total earnings:,999.00\n", 4, "not the total"),
+        (CLEAN + "ACME: 1002,x\n", 4, "not a number"),
+        (CLEAN + "Page Smith,x\n", 4, "not a number"),
+        (CLEAN + "AB 123456 CD,\n", 4, "is empty"),
         (CLEAN + "C3,-1\n", 4, "negative"),
         (CLEAN + "1.23457E+11,1\n", 4, "lost digits"),
         (CLEAN + "C" * 65 + "1,1\n", 4, "longer than"),

@@ -123,13 +123,13 @@ def test_the_lif_opens_on_the_first_of_a_month_at_75_once_and_frees_one_change(t
     ledger.declare("2020-02")
     assert ledger.payments("2020-02") == {("pensioner", "pension"): "100.00"}
     assert moved(ledger.event("pensioner", "lif_exit")) == {"lif_exit": "89317.27"}
-    refused(ledger.event("pensioner", "lif_entry"), 422, "lif_already_entered")
+    refused(ledger.event("pensioner", "lif_entry", amount=1), 422, "lif_already_entered")
 
 
 def test_a_29_february_birthday_counts_from_the_first_of_march(taking_on):
     ledger = taking_on({"start_month": "2019-02"}, leap=PENSIONER | {"date_of_birth": "1944-02-29"})
-    refused(ledger.event("leap", "lif_entry"), 422, "too_young_for_lif")
-    ok(ledger.event("leap", "lif_entry", month="2019-03"))
+    refused(ledger.event("leap", "lif_entry", amount=1), 422, "too_young_for_lif")
+    ok(ledger.event("leap", "lif_entry", amount=1, month="2019-03"))
 
 
 def test_a_late_death_shows_what_was_paid_since_and_suspense_bears_it_until_recovered(taking_on):
@@ -166,7 +166,12 @@ def test_what_was_paid_after_a_death_is_recovered_once(taking_on):
 
 
 def test_a_beneficiary_gets_the_remaining_instalments_and_no_more(taking_on):
-    insured = {"lif_entry_month": "2005-02", "lif_balance": 200, "opening_balance": 50}
+    insured = {
+        "lif_entry_month": "2005-02",
+        "lif_balance": 200,
+        "opening_balance": 50,
+        "pension": 0,
+    }
     ledger = taking_on({"lif": {"deduction": 0}}, insured=insured)
     ok(ledger.event("insured", "death", date="2020-01-01", beneficiary="An heir"))
     paid = []
@@ -209,7 +214,7 @@ def test_an_event_is_recorded_once_and_can_be_deleted_until_dealt(taking_on):
 def test_an_event_that_rested_on_a_deleted_one_stops_the_dealing(taking_on):
     ledger = taking_on(old={"opening_balance": 1000})
     retirement = ok(ledger.event("old", "retirement", drawdown_rate=0.05))
-    entry = ok(ledger.event("old", "lif_entry"))
+    entry = ok(ledger.event("old", "lif_entry", amount=1))
     ok(ledger.delete(f"members/old/events/{retirement['id']}"))
     refused(
         ledger.post("months/2020-01/dealing"),
@@ -231,6 +236,19 @@ def test_a_file_of_events_is_all_or_nothing_and_counts_once(taking_on):
     assert ledger.items("members/old/events") == []
     assert ok(ledger.send("POST", "events/import", content=good), 201)["recorded"] == 2
     assert ok(ledger.send("POST", "events/import", content=good), 200)["already_recorded"] == 2
+    ok(ledger.post("months/2020-01/dealing"))
+    assert ok(ledger.send("POST", "events/import", content=good), 200)["already_recorded"] == 2
+
+
+def test_no_contribution_reaches_a_member_for_a_month_after_leaving_or_dying(taking_on):
+    ledger = taking_on(worker=WORKER, leaver={"left_month": "2019-06"})
+    ledger.declare("2020-01")
+    refused(
+        ledger.event("leaver", "adjustment", for_month="2020-01", earnings=1), 422, "wrong_status"
+    )
+    ok(ledger.event("worker", "death", date="2020-01-10"))
+    problem = refused(ledger.payroll("2020-02", {"worker": 1}), 422, "invalid_request")
+    assert problem["errors"][0]["code"] == "member_dead"
 
 
 @pytest.mark.parametrize(

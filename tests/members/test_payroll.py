@@ -58,6 +58,12 @@ def test_a_resent_batch_counts_once_and_can_be_replaced_or_withdrawn_until_dealt
     assert contributions(ledger) == "210.00"
 
 
+def test_columns_of_names_and_of_rates_are_not_taken_for_amounts(ledger):
+    file = "Employee ID,Employee,Gross Pay,ER %\nA1,Ann Lee,1000.00,4.5\n"
+    batch = ok(ledger.send("PUT", "months/2020-01/contributions/main", content=file))
+    assert batch["reading"]["ignored_columns"] == ["Employee", "ER %"]
+
+
 def test_batch_names_are_each_employers_own_and_a_twin_draws_a_warning(ledger):
     assert ok(ledger.payroll("2020-01", {"A1": 100}, employer="Acme"), 201)["warnings"] == []
     assert ok(ledger.payroll("2020-01", {"B2": 100}, employer="Bolt"), 201)["warnings"] == []

@@ -71,7 +71,9 @@ class Walk:
         chance, age = self.chance, life.age(month)
         rate = F(chance.randint(250, 900), 10_000)
         same_again = nearest(12 * life.pension / (life.balance or 1) * F("1.02"), 4)
-        died = first_day(month) - timedelta(chance.choice([0, 40, 100, 200]))
+        died = first_day(month) - timedelta(
+            chance.choice([0, 40, 100, 200]) * (life.status != "active")
+        )
         mended = chance.randint(max(0, month - 15), max(0, month - 1))
         events = {
             "leave": {},

@@ -48,7 +48,7 @@ def run_example(api, method, path, operation):
 @pytest.fixture(scope="module")
 def explored(postgres):
     """A new service on which every example has been run, from top to bottom."""
-    with new_database(postgres) as url, Service(database_url=url) as service:
+    with new_database(postgres) as url, Service(database_url=url, worker=True) as service:
         yield service, [run_example(service.api, *operation) for operation in OPERATIONS]
 
 
@@ -112,7 +112,11 @@ def test_schemathesis_finds_no_server_error_and_no_reply_outside_the_contract(
 def test_the_migrations_build_the_tables_that_the_code_expects(service):
     database = Database(service.settings["database_url"])
     with database.reading() as connection:
-        options = {"include_name": lambda name, kind, _: kind != "table" or not is_partition(name)}
+        options = {
+            "include_name": lambda name, kind, _: (
+                kind != "table" or not (is_partition(name) or "procrastinate" in name)
+            )
+        }
         context = MigrationContext.configure(connection, opts=options)
         assert compare_metadata(context, metadata) == []
     database.close()

@@ -32,6 +32,7 @@ class Life:
     lif: F = F(0)
     instalment: F = F(0)
     owed: F = F(0)
+    away: frozenset = frozenset()  # whole months out of work
     earned: dict = field(default_factory=dict)  # by month
     received: dict = field(default_factory=dict)  # by month: own money, protection fund's
 
@@ -145,6 +146,8 @@ class LedgerMonth:
 
     def adjustment(self, life, paid, for_month, earnings):
         before, year = life.earned.get(for_month, 0), life.earned_in(for_month // 12)
+        if earnings > 0 and for_month in life.away:
+            raise Refused("wrong_status")
         counted = min(year + earnings, CAP) - min(year, CAP)
         amount = grown = sum(nearest(counted * rate) for rate in RATES)
         for rate in self.returns[for_month:]:
@@ -160,6 +163,8 @@ class LedgerMonth:
     def pay(self):
         for name, life in self.lives.items():
             paid = self.paid[name]
+            if life.status != "active" and life.since < self.month:
+                life.away |= {self.month}
             if life.status == "retired" and self.month > life.since:
                 if (self.month - life.since) % 12 == 0:
                     low, high = (nearest(life.balance * x / 12) for x in life.limits(self.month))

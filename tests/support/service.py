@@ -44,7 +44,8 @@ def new_database(server_url):
 
 
 class Service:
-    def __init__(self, *arguments, stderr=None, **settings):
+    def __init__(self, *arguments, stderr=None, worker=False, **settings):
+        arguments += () if worker else ("--no-study-worker",)
         self.settings = {"admin_key": ADMIN_KEY} | settings
         self.process = subprocess.Popen(
             [sys.executable, "-m", "meitheal", "serve", "--port", "0", *map(str, arguments)],
@@ -153,6 +154,20 @@ class Ledger(Scheme):
     def payments(self, month):
         listed = self.items(f"months/{month}/payments")
         return {(each["member"], each["type"]): each["amount"] for each in listed}
+
+
+def run_study(api, **inputs):
+    queued = ok(api.post("/v1/studies", json=inputs), 202)
+    return finished(api, queued["id"])
+
+
+def finished(api, study_id):
+    for _ in range(10):
+        study = ok(api.get(f"/v1/studies/{study_id}", params={"wait": 60}))
+        if study["status"] not in ("queued", "running"):
+            break
+    assert study["status"] == "done", study["error"]
+    return study
 
 
 def wait_until(condition):

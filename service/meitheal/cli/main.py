@@ -9,13 +9,22 @@ import typer
 from pydantic import ValidationError
 
 from meitheal import __version__
-from meitheal.cli import admin, demo, keys, replay, serve, verify
+from meitheal.cli import admin, demo, keys, replay, serve, study, verify, worker
 from meitheal.client import ApiError
 from meitheal.errors import Refusal, SetupError
 from meitheal.validation import invalid
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for command in (serve.serve, demo.demo, replay.replay, verify.verify, admin.migrate, admin.openapi):
+for command in (
+    serve.serve,
+    demo.demo,
+    replay.replay,
+    study.study,
+    worker.worker,
+    verify.verify,
+    admin.migrate,
+    admin.openapi,
+):
     app.command()(command)
 app.add_typer(keys.app, name="keys")
 

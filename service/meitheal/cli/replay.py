@@ -71,7 +71,11 @@ def replay(
         "market_weight": market_weight,
     }
     with remote_client(url, key) if url else scratch_service() as client:
-        client.create_scheme(scheme, start_month=min(history), smoothing=smoothing)
+        client.create_scheme(
+            scheme,
+            start_month=min(history),
+            smoothing={name: value for name, value in smoothing.items() if value},
+        )
         declared = _post(client, scheme, history, shape(len(history)), bond_yield=bond_yield)
         if not report(client, scheme, declared):
             raise typer.Exit(1)

@@ -3,7 +3,7 @@
 import os
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -14,11 +14,11 @@ from meitheal.settings import Settings
 
 
 @contextmanager
-def scratch_service() -> Iterator[Client]:
+def scratch_service(with_worker: bool = False) -> Iterator[Client]:
     import uvicorn
 
     from meitheal.app import create_app
-    from meitheal.cli.serve import bind
+    from meitheal.cli.serve import bind, running_worker
 
     # Root's own temporary folder may be closed to the user that PostgreSQL runs as.
     parent = "/tmp" if os.geteuid() == 0 else None
@@ -26,6 +26,7 @@ def scratch_service() -> Iterator[Client]:
         TemporaryDirectory(prefix="meitheal-scratch-", dir=parent) as folder,
         open_database(Settings(database_url=None, data_dir=Path(folder))) as database,
         bind("127.0.0.1", 0) as listener,
+        running_worker(database) if with_worker else nullcontext(),
     ):
         key = ensure_admin_key(database, None)
         assert key

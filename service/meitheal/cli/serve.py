@@ -1,11 +1,9 @@
 """`meitheal serve`."""
 
-import multiprocessing
 import os
-import signal
 import socket
 import sys
-import threading
+from contextlib import AbstractContextManager, nullcontext
 from typing import Annotated
 
 import typer
@@ -15,6 +13,7 @@ from meitheal.cli.options import DataDir, settings_for
 from meitheal.db.engine import Database
 from meitheal.db.startup import open_database
 from meitheal.errors import SetupError
+from meitheal.processes import end_with_parent, kept_running
 
 LISTENING = "Meitheal is listening on "
 _SHORTEST_GOOD_KEY = 20
@@ -25,6 +24,7 @@ def serve(
     port: Annotated[int, typer.Option(min=0, max=65535, help="0 picks a free one.")] = 8000,
     data_dir: DataDir = None,
     workers: Annotated[int, typer.Option(min=1, max=64, help="API processes.")] = 1,
+    study_worker: Annotated[bool, typer.Option(help="Also run a worker for studies.")] = True,
 ) -> None:
     """Migrate the database, then serve the API."""
     import uvicorn
@@ -52,22 +52,23 @@ def serve(
         url = f"http://{shown_host}:{listener.getsockname()[1]}"
         listener.listen(config.backlog)
         print(f"{LISTENING}{url} (try {url}/docs)", flush=True)
-        if workers == 1:
-            uvicorn.Server(config).run(sockets=[listener])
-        else:
-            Multiprocess(config, sockets=[listener]).run()
+        with running_worker(database) if study_worker else nullcontext():
+            if workers == 1:
+                uvicorn.Server(config).run(sockets=[listener])
+            else:
+                Multiprocess(config, sockets=[listener]).run()
+
+
+def running_worker(database: Database) -> AbstractContextManager[None]:
+    url = database.url.render_as_string(hide_password=False)
+    command = [sys.executable, "-P", "-m", "meitheal", "worker"]
+    return kept_running(command, {**os.environ, "MEITHEAL_DATABASE_URL": url})
 
 
 def process_app() -> object:
     from meitheal.app import create_app
 
-    if parent := multiprocessing.parent_process():
-
-        def end_with_parent() -> None:
-            parent.join()
-            os.kill(os.getpid(), signal.SIGTERM)
-
-        threading.Thread(target=end_with_parent, daemon=True).start()
+    end_with_parent()
     return create_app(Database(os.environ["MEITHEAL_DATABASE_URL"]))
 
 

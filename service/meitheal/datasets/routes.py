@@ -2,19 +2,22 @@ from typing import Annotated
 
 from fastapi import Query, Response
 
-from meitheal.datasets import mortality, series
+from meitheal.datasets import mortality, scenarios, series
 from meitheal.datasets.schemas import (
     Adjustments,
     MarketSeries,
     Mortality,
     MortalitySummary,
     MortalityUpload,
+    ScenarioSet,
     SeriesSummary,
     SeriesUpload,
 )
 from meitheal.datasets.store import DatasetExists, DatasetNotFound
 from meitheal.fields import Page
 from meitheal.files.market import read_series
+from meitheal.files.options import ImportOptions
+from meitheal.files.scenarios import read_scenarios
 from meitheal.http.bodies import Upload
 from meitheal.http.call import Call
 from meitheal.http.listing import Listing, as_asked
@@ -104,3 +107,31 @@ def get_mortality_table(
 def list_mortality_tables(call: Call, listing: Listing) -> Page[MortalitySummary] | Response:
     """List the stored tables and the built-in one."""
     return listing.of(lambda window: call.read(mortality.list_tables, window))
+
+
+@routes.put(
+    "/scenario-sets/{name}",
+    "analyst",
+    DatasetExists,
+    creates=True,
+    file=FileBody(
+        "path,month,return\n"
+        + "".join(f"{path},{month},0.00{path}\n" for path in (1, 2) for month in range(1, 13))
+    ),
+)
+def put_scenario_set(
+    call: Call, name: DatasetName, upload: Upload, options: Annotated[ImportOptions, Query()]
+) -> ScenarioSet:
+    """Store market paths from your own generator, for studies to run on.
+
+    Columns: `path` and `month`, both numbers; `return`, for the month; and optionally `inflation`,
+    `wage_growth` and `bond_yield`, as yearly rates. Up to 3,000,000 rows.
+    """
+    call.dry_run = options.dry_run
+    return call.write(scenarios.put_set, name, read_scenarios(upload.path, options))
+
+
+@routes.get("/scenario-sets/{name}", "reader", DatasetNotFound)
+def get_scenario_set(call: Call, name: DatasetName) -> ScenarioSet:
+    """Read a scenario set's size, and how its file was read."""
+    return call.read(scenarios.get_set, name)

@@ -88,3 +88,12 @@ class MortalitySummary(Reply):
 class Mortality(MortalitySummary):
     reading: Reading | None
     items: list[DeathRate]
+
+
+class ScenarioSet(Reply):
+    name: str
+    paths: int
+    months: int
+    series: list[str]
+    hash: str
+    reading: Reading

@@ -1,4 +1,4 @@
-from sqlalchemy import Column, Double, Integer, Table, Text
+from sqlalchemy import Column, Double, Integer, LargeBinary, Table, Text
 from sqlalchemy.dialects.postgresql import ARRAY, JSONB
 
 from meitheal.db.columns import metadata, time_of_writing
@@ -13,6 +13,20 @@ datasets = Table(
     Column("numbers", ARRAY(Double), nullable=False),
     Column("reading", JSONB, nullable=False),
     Column("warnings", JSONB, nullable=False),
+    Column("hash", Text, nullable=False),
+    Column("created_by", Text, nullable=False),
+    time_of_writing("created_at"),
+)
+
+scenario_sets = Table(
+    "scenario_sets",
+    metadata,
+    Column("name", Text, primary_key=True),
+    Column("series", ARRAY(Text), nullable=False),
+    Column("months", Integer, nullable=False),
+    Column("paths", Integer, nullable=False),
+    Column("numbers", LargeBinary, nullable=False),  # big-endian doubles, by series, month and path
+    Column("reading", JSONB, nullable=False),
     Column("hash", Text, nullable=False),
     Column("created_by", Text, nullable=False),
     time_of_writing("created_at"),

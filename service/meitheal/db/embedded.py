@@ -5,14 +5,11 @@ process attaches to that server, and takes it over if the holder leaves.
 """
 
 import contextlib
-import ctypes
 import fcntl
 import signal
 import subprocess
-import sys
 import threading
 import time
-from collections.abc import Callable
 from pathlib import Path
 from typing import Self
 
@@ -21,11 +18,11 @@ from sqlalchemy import URL
 
 from meitheal.db.installation import SUPERUSER, Installation
 from meitheal.errors import SetupError
+from meitheal.processes import signal_at_parents_end
 
 _START_SECONDS = 300  # recovery after a crash can be slow
 _START_ATTEMPTS = 40  # a killed parent's server may take a moment to let go of the cluster
 _RETRY_SECONDS = 0.25
-_PR_SET_PDEATHSIG = 1
 _SETTINGS = {
     "listen_addresses": "",
     "fsync": "on",
@@ -90,7 +87,7 @@ class EmbeddedServer:
                 stdout=log,
                 stderr=log,
                 start_new_session=True,  # Ctrl-C must let requests finish before the server stops
-                preexec_fn=_end_with_parent(),
+                preexec_fn=signal_at_parents_end(signal.SIGINT),
                 **self._files.process_options(),
             )
         self._launches += 1
@@ -122,10 +119,3 @@ class EmbeddedServer:
             f"Cannot use {self._files.data_dir} as the data directory: {error}. "
             "Choose another with --data-dir."
         )
-
-
-def _end_with_parent() -> Callable[[], object] | None:
-    if sys.platform != "linux":
-        return None
-    prctl = ctypes.CDLL(None).prctl  # looked up now: loading a library after a fork can deadlock
-    return lambda: prctl(_PR_SET_PDEATHSIG, int(signal.SIGINT))

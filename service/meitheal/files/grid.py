@@ -113,7 +113,7 @@ class Grid:
             for record in self._reader(file):
                 later_lines = "\0".join(record).split("\n")[1:]
                 if self.sheet is None and any(
-                    line.partition("\0")[0].count(self.separator) >= max(width - 1, 1)
+                    _tight(line.partition("\0")[0], self.separator) >= max(width - 1, 1)
                     for line in later_lines
                 ):
                     raise csv.Error
@@ -122,6 +122,11 @@ class Grid:
         except csv.Error:
             detail = "opens a quotation mark that swallows the rows below. Close or remove it"
             raise InvalidFile(f"Row {row} {detail}.", faults=[Fault(detail, row=row)]) from None
+
+
+def _tight(text: str, separator: str) -> int:
+    """Counts separators as a program writes them: in an address, a space would follow."""
+    return text.count(separator) - text.count(f"{separator} ")
 
 
 def text_lines(file: BinaryIO) -> Iterator[str]:

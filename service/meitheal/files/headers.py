@@ -14,9 +14,9 @@ from meitheal.files.source import Layout
 
 Kind = Literal["reference", "text", "word", "flag", "money", "rate", "real", "date", "month"]
 
-# Units that change nothing. "(000s)" and "€m" do, so a header with them is not recognised.
-_HARMLESS = re.compile(r"\((?:in )?(?:[a-z]{3}|[€£$¥%]|[dmy/. -]{4,})\)|\b(?:eur|gbp|usd|aud)\b")
-_SCALES = re.compile(r"\((?:in )?(?:mln|mil|mio|bln|ths|tsd)\)")
+# Units that change nothing. "(000s)" and "(YTD)" do, so a header with them is not recognised.
+_CURRENCIES = "eur|gbp|usd|aud|nzd|cad|chf|jpy|sek|nok|dkk|pln|czk|inr|zar|euros?"
+_HARMLESS = re.compile(rf"\((?:in )?(?:[€£$¥%]|[dmy/. -]{{4,}})\)|\b(?:in )?(?:{_CURRENCIES})\b")
 
 
 @dataclass(frozen=True)
@@ -28,13 +28,15 @@ class Column:
     signed: bool = False
     adds_up: bool = False  # a totals row is checked against it
     consecutive: bool = False  # its months run without a gap, which can settle the date order
+    may_be_names: bool = False  # its header could as well stand over names
+    percent: bool = False  # its numbers are in percent, with or without the sign
     latest_year: int | None = None  # for two-digit years; by default, 30 years from now
 
 
 def plain(header: str) -> str:
     """Without case, accents, spaces, punctuation or a currency."""
     text = unicodedata.normalize("NFKD", header[:200].casefold())
-    return re.sub(r"[\W_]", "", text if _SCALES.search(text) else _HARMLESS.sub("", text))
+    return re.sub(r"[\W_]", "", _HARMLESS.sub("", text))
 
 
 def named_layout(columns: Sequence[Column], renames: str | None, max_rows: int) -> Layout:
@@ -54,7 +56,14 @@ def named_layout(columns: Sequence[Column], renames: str | None, max_rows: int) 
         for number, row in enumerate(head):
             names = [plain(cell) for cell in row] if len(row) >= len(needed) else []
             if names and all(positions(column, names) for column in needed):
-                found = {column.name: positions(column, names) for column in read}
+                found = {
+                    column.name: [
+                        at
+                        for at in positions(column, names)
+                        if column in needed or _could_hold(column, at, head[number:])
+                    ]
+                    for column in read
+                }
                 wanted = {name: _only(name, at, row) for name, at in found.items() if at}
                 return Header(number, row, wanted, number + 1)
         return None
@@ -74,6 +83,13 @@ def named_layout(columns: Sequence[Column], renames: str | None, max_rows: int) 
         )
 
     return Layout(find, explain, max_rows)
+
+
+def _could_hold(column: Column, position: int, rows: Head) -> bool:
+    """An "Employer" column of names, or an "EE %" column of rates, is not one of amounts."""
+    header, *cells = (row[position] for row in rows if position < len(row) and row[position])
+    is_wordy = bool(cells) and all(re.search(r"[^\W\d_]{2}", plain(cell)) for cell in cells)
+    return column.kind != "money" or not ("%" in header or (is_wordy and column.may_be_names))
 
 
 def _only(field: str, positions: list[int], row: list[str]) -> int:

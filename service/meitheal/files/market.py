@@ -17,6 +17,7 @@ from meitheal.files.faults import AmbiguousFile, InvalidFile
 from meitheal.files.grid import Head, Header
 from meitheal.files.headers import Column, plain
 from meitheal.files.limits import MAX_DATASET_BYTES, MAX_DATASET_ROWS
+from meitheal.files.numbers import PERCENT_HEADER, check_workbook_percent
 from meitheal.files.options import Reading, ReadOptions
 from meitheal.files.rows import skip, trimmed
 from meitheal.files.source import Found, Layout, find_table
@@ -62,30 +63,37 @@ def read_series(path: Path, options: SeriesOptions) -> SeriesFile:
     )
     found = _first_block(find_table(path, layout, options))
     fields, reading = list(found.header.wanted)[1:], found.reading
-    has_percent_signs = found.cells[fields[0]].str.contains("%").any()
+    header = reading.columns[fields[0]]
+    says_percent = plain(header) == _FRENCH[0] or bool(re.search(PERCENT_HEADER, header))
+    in_percent = options.values == "percent" if options.values else says_percent
     cells = found.cells.with_columns(
         pl.when(~trimmed(field).str.contains(_MISSING)).then(field) for field in fields
     )
     columns = [Column("date", "date", consecutive=True, latest_year=date.today().year)]
-    columns += [Column(field, "real", required=False, signed=True) for field in fields]
+    columns += [
+        Column(field, "real", required=False, signed=True, percent=in_percent) for field in fields
+    ]
     table = read_columns(replace(found, cells=cells), columns, options)
     table.faults.labels = reading.columns
     table.faults.refuse_if_any()
 
     total = pl.sum_horizontal(fields, ignore_nulls=False).alias("value")
+    total = total.round(15) if len(fields) > 1 else total
     frame = table.frame.select(ROW, "date", total)
     skip(reading, "no value", frame.filter(pl.col("value").is_null())[ROW])
     table = replace(table, frame=frame.drop_nulls("value"))
     if table.frame.is_empty():
         raise InvalidFile("The column holds no values.", field="column")
-    headers = [reading.columns[field] for field in fields]
-    values = "percent" if has_percent_signs else options.values or _kind(headers, table.frame)
+    if in_percent and not options.values:
+        check_workbook_percent(cells[fields[0]], table.frame["value"])
+    if in_percent or cells[fields[0]].str.contains("%").any():
+        values: Values = "percent"
+    else:
+        values = options.values or _kind(header, table.frame)
     value = pl.col("value")
     if values == "level":
         table.reject(~value.is_between(1e-12, 1e18), "value", "must be above zero, to be a level")
     else:
-        if values == "percent" and not has_percent_signs:
-            table = replace(table, frame=table.frame.with_columns((value / 100).round(15)))
         advice = "is not a possible return. If the column is in percent or levels, set `values`"
         table.reject(~value.is_between(-1, _HIGHEST_RETURN), "value", advice)
     reading.note(f"The values were read as: {values}.")
@@ -174,10 +182,8 @@ def _first_block(found: Found) -> Found:
     return replace(found, cells=cells.filter(pl.col(ROW) < titles[0]))
 
 
-def _kind(headers: list[str], frame: pl.DataFrame) -> Values:
-    name, values = plain(headers[0]), frame["value"].to_numpy()
-    if name == _FRENCH[0] or re.search(r"(?i)%|percent|pct", headers[0]):
-        return "percent"
+def _kind(header: str, frame: pl.DataFrame) -> Values:
+    name, values = plain(header), frame["value"].to_numpy()
     if name in _LEVEL_NAMES:
         return "level"
     is_high = values.min() > _LOWEST_PLAIN_LEVEL
@@ -188,7 +194,7 @@ def _kind(headers: list[str], frame: pl.DataFrame) -> Values:
     if is_high and name not in _RETURN_NAMES:
         return "level"
     raise AmbiguousFile(
-        f"'{headers[0]}' could hold levels or returns. Set `values` to level, return or percent.",
+        f"'{header}' could hold levels or returns. Set `values` to level, return or percent.",
         field="values",
     )
 

@@ -24,6 +24,14 @@ def monthly_returns(table: Table, are_levels: bool, reading: Reading) -> tuple[M
     month = (_date.dt.year() * 12 + _date.dt.month() - 1).alias("month")
     frame = table.frame.with_columns(month).sort("date", ROW)
     is_daily = frame["date"].n_unique() > 2 * frame["month"].n_unique()
+    if not is_daily and frame.height > 3 and (frame["date"].head(-1).dt.day() == 1).all():
+        # Yahoo ends a monthly download with the latest day of the month in progress.
+        before, last = frame.tail(2).rows(named=True)
+        if before["month"] == last["month"] and last["date"].day > 1:
+            reading.note(
+                f"{Month(last['month'])} was left out as incomplete: the file ends on {last['date']}."
+            )
+            frame = frame.head(-2)
     period = "date" if is_daily else "month"
     conflicts = frame.filter(_value.n_unique().over(period) > 1)
     table.reject_rows(conflicts, "date", "is given twice, with different values", "duplicate_line")

@@ -16,6 +16,7 @@ from meitheal.files.faults import AmbiguousFile, Faults, InvalidFile
 from meitheal.files.grid import Head, Header
 from meitheal.files.headers import Column, plain
 from meitheal.files.limits import MAX_DATASET_BYTES, MAX_DATASET_ROWS
+from meitheal.files.numbers import PERCENT_HEADER, check_workbook_percent
 from meitheal.files.options import Reading, ReadOptions
 from meitheal.files.rows import skip
 from meitheal.files.source import Layout, find_table
@@ -63,11 +64,10 @@ class MortalityFile:
 def read_mortality(path: Path, options: MortalityOptions) -> MortalityFile:
     if xtbml.is_xml(path):
         frame, reading = xtbml.read_rates(path, options.table)
+        frame = frame.with_columns(_value / 100) if options.values == "percent" else frame
         table, are_lives = Table(frame, [], Faults(), reading), options.values == "level"
     else:
         table, reading, are_lives = _read_columns(path, options)
-    if options.values == "percent":
-        table = replace(table, frame=table.frame.with_columns((_value / 100).round(15)))
     return MortalityFile(_checked(table, are_lives, reading), reading)
 
 
@@ -81,11 +81,15 @@ def _read_columns(path: Path, options: MortalityOptions) -> tuple[Table, Reading
     found = find_table(path, layout, options)
     reading, wanted = found.reading, found.header.wanted
     cells = found.cells.with_columns(_age.str.replace(_AGE, "${1}"))
-    columns = [Column("age", "real"), Column("value", "real", required=False)]
+    says_percent = bool(re.search(PERCENT_HEADER, reading.columns["value"]))
+    in_percent = options.values == "percent" if options.values else says_percent
+    columns = [Column("age", "real"), Column("value", "real", required=False, percent=in_percent)]
     columns += [Column(name, "word") for name in ("year", "sex") if name in wanted]
     table = read_columns(replace(found, cells=cells), columns, options)
     table.faults.labels = reading.columns
     frame = table.frame
+    if in_percent and not options.values:
+        check_workbook_percent(cells["value"], frame["value"])
     if "sex" in wanted:
         frame = _only(frame.with_columns(pl.col("sex").replace(_SEXES)), "sex", options.sex)
     elif options.sex:

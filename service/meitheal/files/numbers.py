@@ -11,6 +11,8 @@ from meitheal.files.headers import Column
 from meitheal.files.options import DecimalMark, Reading
 from meitheal.kernel.money import RATE_PLACES
 
+PERCENT_HEADER = r"(?i)%|percent|pct"
+
 _PLACES = {"money": 2, "rate": RATE_PLACES}
 _MAX_DIGITS = 17
 _PLAIN_MONEY = r"^[0-9]{1,15}(\.[0-9]{1,2})?$"
@@ -59,6 +61,16 @@ def read_numbers(
         faults.add_rows(spread.filter(pl.col("why").is_not_null()), column.name, pl.col("why"))
         values.append(spread["_value"].alias(column.name))
     return values
+
+
+def check_workbook_percent(cells: pl.Series, values: pl.Series) -> None:
+    """Under a header that says percent, a cell that shows 1.5% holds 0.015, and one that shows 1.5, 1.5."""
+    if cells.str.starts_with(NUMERIC).any() and (values.abs() < 0.005).all():
+        raise AmbiguousFile(
+            "The header says percent, but the cells may be formatted as percent already. Set "
+            "`values` to percent if 1.5 means 1.5%, or else to return.",
+            field="values",
+        )
 
 
 def _plain_money(cells: pl.DataFrame, names: list[str]) -> tuple[dict[str, pl.Series], bool]:
@@ -157,7 +169,7 @@ def _convert(frame: pl.DataFrame, column: Column, mark: DecimalMark, percent: bo
     digits = _body.str.replace_all("[, ']" if mark == "." else "[. ']", "").str.replace(",", ".")
     frame = frame.with_columns(
         digits=pl.when(_typed).then(_body).when(fits).then(digits),
-        percent=pl.col("percent") | (percent & ~_typed),
+        percent=pl.col("percent") | (percent & ~_typed) | column.percent,
     )
     real = pl.col("digits").cast(pl.Float64, strict=False)
     checks = [
@@ -166,6 +178,8 @@ def _convert(frame: pl.DataFrame, column: Column, mark: DecimalMark, percent: bo
     ]
     if column.kind == "real":
         size = pl.when("percent").then((real / 100).round(15)).otherwise(real)
+        is_odd_one = pl.col("percent").any() & ~pl.col("percent") & ~_typed & (real != 0)
+        checks.append((is_odd_one, "has no percent sign, though others in its column do"))
         checks.append((~real.is_finite().fill_null(False), "is too large"))
     else:
         size, more = _exactly(column, real)

@@ -14,14 +14,17 @@ from meitheal.files.source import Found
 # A key like this is neither a label nor a note, and needs no cleaning.
 PLAIN_KEY = r"^[A-Za-z_./-]*[0-9][A-Za-z0-9_./-]*$"
 _TOTAL = (
-    r"(?i)^[*=\s-]*(grand |sub[ -]?|overall |report |batch |page )?"
-    r"(totals?|sum|summe|gesamt|gesamtsumme|totaal|totale)[*=\s-]*($|[:(]|\s(for|of|all|\d)\b)"
+    r"(?i)^[*=\s-]*(\pL+ |sub-?)?(totals?|sum|summe|gesamt|gesamtsumme|totaal|totale)"
+    r"( \pL+){0,3}[*=\s-]*($|[:(]|\s\d)"
 )
+_COMMENT = r"(?i)^# |^page \d+( of \d+)?$"
 _LABEL = re.compile(
-    r"(?i)^(count|rows|records|source|notes?|page|end|eof|(row|record|line) count)$|: |:$|^# |"
-    r"^(number of|generated|printed|created|exported|run date|prepared|copyright|page)\b|©"
+    r"(?i)^(count|rows|records|end|eof|(row|record|line) count|[^\d:]+:)$|^# |©|^page \d|"
+    r"^(number of|generated|printed|created|exported|run date|prepared|copyright)\b|"
+    r"^(source|notes?|count|rows|records):"
 )
-_WORD = re.compile(r"[a-z]{2,} [a-z]{2,}")
+_SENTENCE = re.compile(r"[a-z]{2,} [a-z]{2,}")
+_UNIT = r"^[(\[]?(\p{Sc}|%|EUR|GBP|USD|AUD|[Ee]uros?|no\.|units?)[)\]]?$"
 _MAX_NOTES = 1000
 
 
@@ -73,9 +76,8 @@ def without(cells: pl.DataFrame, rows: pl.Series) -> pl.DataFrame:
 def _notes(cells: pl.DataFrame, fields: list[str], references: list[str]) -> pl.Series:
     """Closing prose, comments and a row of units. A row that may be faulty data is kept."""
     key, tail = fields[0], cells.tail(_MAX_NOTES).rows(named=True)
-    figures = [field for field in fields[1:] if field not in references]
     prose: list[dict[str, Any]] = []
-    while tail and _may_be_a_note(tail[-1], fields, figures):
+    while tail and _may_be_a_note(tail[-1], fields):
         prose.insert(0, tail.pop())
     data = cells.head(cells.height - len(prose))
     # Where references look like words, it takes a gap or a sentence to tell a note from them.
@@ -83,25 +85,37 @@ def _notes(cells: pl.DataFrame, fields: list[str], references: list[str]) -> pl.
     notes: list[int] = []
     previous = data[ROW][-1] if data.height else None
     for row in prose:
-        text = as_written(row[key])
+        text = " ".join(_filled(row, fields))
         is_apart = notes or (previous is not None and row[ROW] > previous + 1)
-        if is_apart or not text or _LABEL.search(text) or text.count(" ") > (3 if wordy else 0):
+        if (
+            is_apart
+            or _LABEL.search(_filled(row, fields)[0])
+            or text.count(" ") > (3 if wordy else 1)
+        ):
             notes.append(row[ROW])
         previous = row[ROW]
-    has_no_figure = (~pl.col(field).str.contains(r"\d").fill_null(False) for field in figures)
-    is_units = (pl.int_range(pl.len()) == 0) & pl.col(key).is_null()
-    comments = data.filter(pl.col(key).str.starts_with("# ") | is_units, *has_no_figure)
-    return pl.concat([comments[ROW], pl.Series(ROW, notes, pl.UInt32)])
+    is_alone = pl.all_horizontal(trimmed(name).is_null() for name in (*fields[1:], OTHER))
+    is_comment = pl.col(key).str.contains(_COMMENT) & is_alone
+    is_unit = (trimmed(name).str.contains(_UNIT).fill_null(True) for name in fields[1:])
+    is_units = pl.all_horizontal(pl.int_range(pl.len()) == 0, pl.col(key).is_null(), *is_unit)
+    return pl.concat(
+        [data.filter(is_comment | (is_units & ~is_alone))[ROW], pl.Series(ROW, notes, pl.UInt32)]
+    )
 
 
-def _may_be_a_note(row: dict[str, Any], fields: list[str], figures: list[str]) -> bool:
-    text, cells = as_written(row[fields[0]]), [row[field] or "" for field in figures]
-    if any(re.search(r"\d", cell) and not _WORD.search(cell) for cell in cells):
-        return bool(_LABEL.search(text))
-    if re.search(r"\d", text):  # a date or a reference, unless it is part of a sentence
-        return len(re.findall(r"(?<!\S)[^\W\d_]{2,}\b", text)) > 1 or bool(_LABEL.search(text))
-    is_alone = not any(row[field] for field in fields[1:])
-    return is_alone or not text or " " in text or bool(_LABEL.search(text))
+def _filled(row: dict[str, Any], fields: list[str]) -> list[str]:
+    return [text for name in (*fields, OTHER) if (text := as_written(row[name]))]
+
+
+def _may_be_a_note(row: dict[str, Any], fields: list[str]) -> bool:
+    first, *rest = _filled(row, fields) or [""]
+    if _LABEL.search(first):
+        return True
+    if rest:  # a sentence that its commas have split
+        return all(_SENTENCE.search(cell) for cell in (first, *rest))
+    if re.search(r"\d", first):  # a date or a reference, unless it is part of a sentence
+        return len(re.findall(r"(?<!\S)[^\W\d_]{3,}\b", first)) > 1
+    return bool(first) and (bool(row[fields[0]]) or " " in first)
 
 
 def _fitting(cells: pl.DataFrame, width: int, faults: Faults) -> pl.DataFrame:
@@ -115,4 +129,4 @@ def _fitting(cells: pl.DataFrame, width: int, faults: Faults) -> pl.DataFrame:
         )
         faults.add_rows(cells.filter(misfit), "(whole row)", detail)
         cells = cells.filter(~misfit)
-    return cells.drop(OTHER, WIDTH, SPILL)
+    return cells.drop(WIDTH, SPILL)

@@ -12,7 +12,7 @@ from pydantic import BaseModel, ValidationError
 
 from meitheal.errors import Fault
 from meitheal.files import references
-from meitheal.files.cells import ROW
+from meitheal.files.cells import OTHER, ROW
 from meitheal.files.dates import read_dates
 from meitheal.files.faults import Faults, InvalidFile
 from meitheal.files.headers import Column, Kind, named_layout
@@ -194,7 +194,7 @@ def _ends_in_bare_total(
     frame: pl.DataFrame, cells: pl.DataFrame, key: str, summed: Sequence[Column]
 ) -> bool:
     """A last row with no key and no label, whose amounts are the sums of the rows above."""
-    if frame.height < 2 or cells.tail(1).select(trimmed(key)).item() is not None:
+    if frame.height < 2 or any(cells.tail(1).select(trimmed(key), trimmed(OTHER)).row(0)):
         return False
     given = [each.name for each in summed if frame[each.name][-1] is not None]
     return bool(given) and all(

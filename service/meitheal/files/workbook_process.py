@@ -4,6 +4,7 @@ import csv
 import json
 import resource
 import sys
+import zipfile
 from datetime import date
 from pathlib import Path
 
@@ -11,9 +12,12 @@ from python_calamine import CalamineSheet, CalamineWorkbook, SheetTypeEnum, Shee
 
 from meitheal.files.cells import NUMERIC
 from meitheal.files.limits import MAX_COLUMNS, MAX_SHEETS, MAX_WORKBOOK_MEMORY
+from meitheal.files.xlsx_cells import with_shown_text
 
 
 def convert(source: Path, folder: Path, chosen: str | None) -> dict[str, object]:
+    if zipfile.is_zipfile(source) and source.read_bytes()[:2] == b"PK":
+        source = with_shown_text(source, folder / "shown.xlsx")
     with source.open("rb") as file:
         workbook = CalamineWorkbook.from_filelike(file)
     sheets = [each for each in workbook.sheets_metadata if each.typ == SheetTypeEnum.WorkSheet]

@@ -3,9 +3,10 @@
 import json
 import logging
 import traceback
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from http import HTTPStatus
+from typing import Any
 
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
@@ -32,6 +33,7 @@ _STATUSES: dict[type[Refusal], int] = {
     errors.Unavailable: 503,
 }
 _HEADERS = {401: {"WWW-Authenticate": "Bearer"}, 503: {"Retry-After": "1"}}
+_TAGS = ("kind", "model", "shape", "type")
 _log = logging.getLogger(__name__)
 
 
@@ -49,8 +51,7 @@ def handle_errors(app: FastAPI) -> None:
 
     @app.exception_handler(RequestValidationError)
     async def not_valid(request: Request, error: RequestValidationError) -> Response:
-        # The first part of each location only says "body", "path" or "query".
-        found = [{**each, "loc": each["loc"][1:] or each["loc"]} for each in error.errors()]
+        found = [{**each, "loc": _place(each["loc"], error.body)} for each in error.errors()]
         return await refused(request, invalid(found))
 
     @app.exception_handler(HTTPException)
@@ -90,6 +91,24 @@ class _ContainFaults:
             if not has_begun:
                 fault = Refusal("A fault in the service; it was logged.")
                 await _problem(500, "internal_error", fault)(scope, receive, send)
+
+
+def _place(location: Sequence[str | int], body: Any) -> list[str | int]:
+    """Without "body", "path" or "query", and without the names of a union's members."""
+    if location[0] != "body" or len(location) == 1:
+        return list(location[1:] or location)
+    place = []
+    for at, step in enumerate(location[1:], start=2):
+        parts: dict[Any, Any] = dict(enumerate(body)) if isinstance(body, list) else {}
+        parts = body if isinstance(body, dict) else parts
+        is_missing = (
+            at == len(location) and isinstance(body, dict) and step not in map(parts.get, _TAGS)
+        )
+        if step not in parts and not is_missing:
+            continue
+        body = parts.get(step)
+        place.append(step)
+    return place
 
 
 def _problem(

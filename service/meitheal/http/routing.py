@@ -8,7 +8,9 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from fastapi import APIRouter, Body, Path, Query
+from fastapi import APIRouter, Body, Path, Query, Response
+from fastapi.datastructures import Default
+from fastapi.responses import JSONResponse
 from pydantic import BaseModel
 
 from meitheal import errors
@@ -105,6 +107,7 @@ class Routes:
         csv: bool = False,
         file: FileBody | None = None,
         status: int | None = None,
+        media_type: str | None = None,
     ) -> Decorator:
         extra: dict[str, Any] = {ROLE: role, "security": [{"key": []}]}
         refusals += self._refusals
@@ -122,13 +125,16 @@ class Routes:
             responses = describe_refusals(refusals)
             if creates:
                 responses[201] = {"model": model, "description": "Created."}
+            if media_type:
+                responses[200] = {"content": {media_type: {"schema": {"type": "string"}}}}
             if csv:
                 responses[200] = {"content": {"text/csv": {"schema": {"type": "string"}}}}
             self.router.add_api_route(
                 self._prefix + path,
                 endpoint,
                 methods=[method],
-                response_model=model,
+                response_model=None if media_type else model,
+                response_class=Response if media_type else Default(JSONResponse),
                 status_code=status,
                 operation_id=endpoint.__name__,
                 description=f"{inspect.getdoc(endpoint)}\n\nRole: `{role}`.",
@@ -139,6 +145,9 @@ class Routes:
             return endpoint
 
         return register
+
+    def download(self, path: str, media_type: str, *refusals: type[Refusal]) -> Decorator:
+        return self._route("GET", path, "reader", *refusals, media_type=media_type)
 
     def listing(
         self, path: str, role: Role, item: type[BaseModel], *refusals: type[Refusal]

@@ -11,7 +11,12 @@ import numpy as np
 
 from meitheal.kernel.money import multiply_divide, scale
 from meitheal.kernel.months import Month
-from meitheal.kernel.numbers import Ints
+from meitheal.kernel.numbers import Ints, Number
+
+
+def net_growth(declared_return: Number, annual_deduction: Number) -> Number:
+    """What a month makes of a balance of 1, and so of each instalment."""
+    return declared_return + (1 - annual_deduction / 12)
 
 
 @dataclass(frozen=True)
@@ -21,7 +26,7 @@ class Rates:
 
     @property
     def net_growth(self) -> Fraction:
-        return max(1 + self.declared_return - self.annual_deduction / 12, Fraction())
+        return max(net_growth(self.declared_return, self.annual_deduction), Fraction())
 
 
 # The month after the last declared: its instalment is known, but nothing is credited yet.

@@ -151,7 +151,9 @@ def _check(table: Table, books: Books, month: Month) -> None:
 
     is_retired = given("pension") | given("retirement_month") | given("lif_entry_month")
     is_spent = pl.col("lif_entry_month") + 12 * books.rules.original.lif_years < start.index
+    lacks_pension = is_retired & given("opening_balance") & pl.col("pension").is_null()
     for wrong, name, detail in (
+        (lacks_pension, "pension", "is needed for a retired member with a balance"),
         (is_retired & given("left_month"), "left_month", "is not for a retired member"),
         (
             given("lif_balance") & is_spent.fill_null(True),

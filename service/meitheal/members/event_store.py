@@ -9,6 +9,7 @@ from typing import TypeVar
 from sqlalchemy import ColumnElement, Connection, select, text
 
 from meitheal.db.bulk import Selection
+from meitheal.kernel.ledger.contributions import may_contribute
 from meitheal.kernel.ledger.member import Event, Past
 from meitheal.kernel.months import Month
 from meitheal.members.account_rows import declared_accounts, declared_movements, standings
@@ -85,6 +86,10 @@ def _add_earnings(
         lines = read_lines(connection, books, month, everyone)
         for who, earnings in zip(lines.member_id.tolist(), lines.earnings.tolist(), strict=True):
             _add(pasts[who].earnings_by_month, month, earnings)
+        then = standings(connection, books, month, everyone)
+        was_away = then.has_account & ~may_contribute(then.status, books.rules.members)
+        for who in everyone.ids[was_away & (then.status_since < month.index)].tolist():
+            pasts[who].months_away.add(month)
     for year in {month.year for month in months if books.is_declared(Month.of(month.year, 12))}:
         december = standings(connection, books, Month.of(year, 12), everyone)
         for who, earnings in zip(

@@ -40,8 +40,8 @@ MAX_EVENTS = 500_000
 COLUMNS = (
     MEMBER,
     Column("type", "word", "event,event type"),
-    Column("month", "month", "effective month", False),
-    Column("amount", "money", "", False),
+    Column("month", "month", "effective month,effective date", False),
+    Column("amount", "money", "lif amount", False),
     Column("drawdown_rate", "rate", "drawdown,rate", False),
     Column("gratuity", "money", "", False),
     Column("earnings", "money", "", False, signed=True),
@@ -97,7 +97,7 @@ def import_events(work: Work, name: str, table: Table, dry_run: bool) -> Outcome
         for row, member_id, enrolled in known.select(ROW, "member_id", "enrolled").rows()
         if row in inputs
     }
-    _post(work, books, list(postings.values()))
+    _post(work, books, list(postings.values()), is_file=True)
     for row, posting in postings.items():
         if refusal := posting.refusal:
             value = str(dict(posting.sent).get(refusal.field or "") or "")
@@ -136,7 +136,9 @@ def list_events(
     return window.page(_with_movements(connection, books, rows, reference), lambda event: event.id)
 
 
-def _post(work: Work, books: Books, postings: Sequence[_Posting]) -> dict[int, list[Movement]]:
+def _post(
+    work: Work, books: Books, postings: Sequence[_Posting], is_file: bool = False
+) -> dict[int, list[Movement]]:
     """Store the events, then work out their members' months. Any refusal must undo the lot."""
     connection = work.connection
     locks.hold(connection, "events", books.id)
@@ -156,6 +158,10 @@ def _post(work: Work, books: Books, postings: Sequence[_Posting]) -> dict[int, l
     for posting in postings:
         row = _row(posting, undealt)
         posting.id = held.get(tuple(row[name] for name in _CONTENT))
+        if posting.sent.month is None and (is_file or posting.sent.type == "adjustment"):
+            # Sent again after the dealing, it would otherwise count in the next month too.
+            resent = row | {"month": undealt - 1}
+            posting.id = posting.id or held.get(tuple(resent[name] for name in _CONTENT))
         try:
             if posting.id is None:
                 _check_months(books, posting, row["month"], undealt)

@@ -40,10 +40,22 @@ COLUMNS = (
         adds_up=True,
     ),
     Column(
-        "employee", "money", "employee contribution,ee,member contribution", False, adds_up=True
+        "employee",
+        "money",
+        "employee contribution,ee,member contribution",
+        False,
+        adds_up=True,
+        may_be_names=True,
     ),
-    Column("employer", "money", "employer contribution,er", False, adds_up=True),
-    Column("state", "money", "state contribution,state top up,top up", False, adds_up=True),
+    Column("employer", "money", "employer contribution,er", False, adds_up=True, may_be_names=True),
+    Column(
+        "state",
+        "money",
+        "state contribution,state top up,top up",
+        False,
+        adds_up=True,
+        may_be_names=True,
+    ),
 )
 
 BatchRow = Row[*tuple[Any, ...]]

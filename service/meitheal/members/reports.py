@@ -50,7 +50,11 @@ def list_payments(connection: Connection, name: str, month: Month, window: Windo
                 connection, selection
             )
             amounts = paid["amount"] * (month == books.open_month)
-            return _payments_of(paid["member_id"], "wind_up", amounts)
+            last = account_rows.last_accounts(connection, books, selection)
+            heir = _beneficiary(connection, books, last.member_id[last.status == Status.DEAD])
+            return _payments_of(paid["member_id"], "wind_up", amounts).with_columns(
+                beneficiary=heir
+            )
         accounts, movements = _month(
             connection, books, month, selection, [*_SCHEDULED.values(), "status"]
         )
@@ -62,8 +66,8 @@ def list_payments(connection: Connection, name: str, month: Month, window: Windo
             _payments_of(selection.ids, kind, getattr(accounts, field))
             for kind, field in _SCHEDULED.items()
         ]
-        heirs = _beneficiaries(connection, books, accounts)
-        heir = pl.col("member_id").replace_strict(heirs, default=None, return_dtype=pl.String)
+        is_inherited = (accounts.status == Status.DEAD) & (accounts.from_account > 0)
+        heir = _beneficiary(connection, books, selection.ids[is_inherited])
         return pl.concat(parts).with_columns(
             beneficiary=pl.when(pl.col("type") == "lif_instalment").then(heir)
         )
@@ -193,12 +197,10 @@ def _payments_of(member_ids: Ints, kind: str, amounts: Ints) -> pl.DataFrame:
     )
 
 
-def _beneficiaries(
-    connection: Connection, books: Books, accounts: Accounts
-) -> dict[int, str | None]:
-    dead = accounts.member_id[(accounts.status == Status.DEAD) & (accounts.from_account > 0)]
+def _beneficiary(connection: Connection, books: Books, dead: Ints) -> pl.Expr:
     deaths = read_events(connection, books, Selection(dead), member_events.c.type == "death")
-    return {event.member_id: event.beneficiary for event in deaths}
+    heirs = {event.member_id: event.beneficiary for event in deaths}
+    return pl.col("member_id").replace_strict(heirs, default=None, return_dtype=pl.String)
 
 
 def _excess(member_ids: Ints, paid: Ints, credited: Ints) -> Ints:

@@ -178,13 +178,13 @@ def post_event(
     |---|---|---|
     | `retirement` | `drawdown_rate` | `gratuity`, `earnings` |
     | `drawdown_change` | `drawdown_rate` | `circumstances` |
-    | `lif_entry`, `recovery`, `transfer_out` | | `amount` |
+    | `recovery`, `transfer_out` | | `amount` |
     | `lif_exit`, `leave`, `rejoin` | | |
-    | `withdrawal` | `circumstances` | `amount` |
+    | `withdrawal` | `amount`, `circumstances` | |
     | `death` | `date` | `beneficiary`, `set_off` |
     | `adjustment` | `for_month`, `earnings` | |
     | `birth_date_correction` | `date` | |
-    | `voluntary_contribution`, `transfer_in` | `amount` | |
+    | `lif_entry`, `voluntary_contribution`, `transfer_in` | `amount` | |
     """
     return call.write(events.post_event, scheme, member, event)
 

@@ -67,6 +67,12 @@ def run_months(
         pasts = event_store.read_pasts(connection, books, events)
         movements, refused = apply_events(accounts, events, pasts, setting)
         eligible |= accounts.status == Status.ACTIVE  # whoever rejoins may pay in that month
+        died_earlier = [
+            each.member_id
+            for each in events
+            if each.type == "death" and each.date and each.date < month.first_day
+        ]
+        eligible[selection.positions(np.array(died_earlier, dtype=np.int64))] = False
         ledger_month.pay(accounts, month, rules, rates)
         strays = np.logical_not(eligible[positions])
         yield Run(month, accounts, enrolments, lines, events, movements, refused, eligible, strays)

@@ -14,6 +14,7 @@ from meitheal.kernel.ledger.rules import ContributionRates, MemberRules
 from meitheal.kernel.money import to_cents
 from meitheal.kernel.months import Month
 from meitheal.kernel.terms import ReviewLimits, Terms
+from meitheal.schemes.schemas.member_rules import MemberRuleSettings
 from meitheal.schemes.schemas.terms import SchemeTerms
 
 
@@ -63,12 +64,12 @@ def rules_of(settings: SchemeTerms) -> Rules:
         ),
         Thresholds(Fraction(levels.ratio), Fraction(levels.market_return), levels.buffer_months),
         ReviewLimits(founded, Fraction(limits.expected_return_step), limits.market_weight_years),
-        _member_rules(settings),
+        member_rules(settings.member_rules),
     )
 
 
-def _member_rules(settings: SchemeTerms) -> MemberRules:
-    rules: dict[str, Any] = dict(settings.member_rules)
+def member_rules(settings: MemberRuleSettings) -> MemberRules:
+    rules: dict[str, Any] = dict(settings)
     for name, value in rules.items():
         if isinstance(value, Decimal):
             is_money = name in ("earnings_cap", "small_pot_limit")
@@ -78,7 +79,7 @@ def _member_rules(settings: SchemeTerms) -> MemberRules:
             each.from_month or Month(0),
             ContributionRates(*map(Fraction, (each.employee, each.employer, each.state))),
         )
-        for each in settings.member_rules.contribution_rates
+        for each in settings.contribution_rates
     ]
     return MemberRules(**rules)
 

@@ -139,6 +139,8 @@ def _adjust(member: Member, event: Event, setting: Setting) -> None:
     member.require()
     assert event.for_month and event.earnings is not None
     month, change, past = event.for_month, event.earnings, member.past
+    if change > 0 and month in past.months_away:
+        raise rules.WrongStatus(f"The member was not contributing in {month}.", field="for_month")
     reported = past.earnings_by_month.get(month, 0)
     if reported + change < 0:
         detail = f"Earnings of only {money_text(reported)} were reported for {month}."

@@ -85,6 +85,7 @@ class Past:
     paid_from_protection_fund: dict[Month, int] = field(default_factory=dict)
     earnings_by_month: dict[Month, int] = field(default_factory=dict)
     earnings_by_year: dict[int, int] = field(default_factory=dict)
+    months_away: set[Month] = field(default_factory=set)  # in which they could not contribute
     unrecovered: int = 0
 
 

@@ -10,6 +10,8 @@ import numpy as np
 from meitheal.kernel import buffer, smoothing
 from meitheal.kernel.numbers import Floats
 
+_NONE = np.zeros(())
+
 
 @dataclass
 class Fund:
@@ -19,6 +21,14 @@ class Fund:
     market_value: Floats
     buffer_balance: Floats
     expected_return: Floats | None = None
+
+    @property
+    def ratio(self) -> Floats:
+        """Of smoothed to market value: 1 for an empty fund, and never above a million."""
+        if self.market_value.min() > 1e-6 * self.smoothed_value.max() and self.smoothed_value.all():
+            return self.smoothed_value / self.market_value
+        market = _nonzero(np.maximum(self.market_value, 1e-6 * self.smoothed_value))
+        return np.where(self.smoothed_value > 0, self.smoothed_value / market, 1)
 
     def adapt_expected_return(self, annual_bond_yield: Floats) -> None:
         if self.expected_return is None:
@@ -30,32 +40,41 @@ class Fund:
 
     def deal(self, net_cashflow: Floats, buffer_enabled: bool) -> tuple[Floats, Floats, Floats]:
         """Move the month's cash. Returns the cash moved, the buffer transfer and the support."""
+        if net_cashflow.min() >= 0:
+            self.smoothed_value = self.smoothed_value + net_cashflow
+            self.market_value = self.market_value + net_cashflow
+            return net_cashflow, _NONE, _NONE
         net = np.maximum(net_cashflow, -self.smoothed_value)
         if buffer_enabled:
-            sold = buffer.at_market_value(net, self.market_value, _nonzero(self.smoothed_value))
-            fund_cashflow = np.where(net < 0, sold, net)
+            leaving = np.minimum(net, 0)
+            sold = buffer.at_market_value(leaving, self.market_value, _nonzero(self.smoothed_value))
+            transfer = leaving - sold
         else:
-            net = fund_cashflow = np.maximum(net, -self.market_value)
-        transfer = net - fund_cashflow
-        support = buffer.shortfall(self.buffer_balance + transfer)
+            net, transfer = np.maximum(net, -self.market_value), _NONE
+        reserve = self.buffer_balance + transfer
+        support = buffer.shortfall(reserve)
         self.smoothed_value = self.smoothed_value + net
-        self.market_value = np.maximum(self.market_value + fund_cashflow, 0)
-        self.buffer_balance = self.buffer_balance + transfer + support
+        self.market_value = np.maximum(self.market_value + (net - transfer), 0)
+        self.buffer_balance = reserve + support
         return net, transfer, support
 
     def grow(self, market_growth: Floats, market_weight: Floats) -> Floats:
         """Apply 1 + the market return, net of the charge. Returns the declared return."""
         assert self.expected_return is not None
-        holds_assets = self.market_value > 0
+        earned = market_growth
+        if not self.market_value.all():
+            earned = np.where(self.market_value > 0, market_growth, 1)
         self.market_value = self.market_value * market_growth
-        self.buffer_balance = self.buffer_balance * np.where(holds_assets, market_growth, 1)
+        self.buffer_balance = self.buffer_balance * earned
+        smoothed = _nonzero(self.smoothed_value)
         rate = smoothing.smoothed_return(
-            self.market_value, _nonzero(self.smoothed_value), self.expected_return, market_weight
+            self.market_value, smoothed, self.expected_return, market_weight
         )
-        rate = np.where(self.smoothed_value > 0, rate, 0)
+        if smoothed is not self.smoothed_value:
+            rate = np.where(self.smoothed_value > 0, rate, 0)
         self.smoothed_value = self.smoothed_value * (1 + rate)
         return rate
 
 
 def _nonzero(values: Floats) -> Floats:
-    return np.where(values > 0, values, 1)
+    return values if values.min() > 0 else np.where(values > 0, values, 1)

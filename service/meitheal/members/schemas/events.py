@@ -29,11 +29,11 @@ MAX_EARNINGS = "9999999999.99"
 FIELDS: dict[EventType, tuple[str, str]] = {
     "retirement": ("drawdown_rate", "gratuity earnings"),
     "drawdown_change": ("drawdown_rate", "circumstances"),
-    "lif_entry": ("", "amount"),
+    "lif_entry": ("amount", ""),
     "lif_exit": ("", ""),
     "leave": ("", ""),
     "rejoin": ("", ""),
-    "withdrawal": ("", "amount circumstances"),
+    "withdrawal": ("amount", "circumstances"),
     "death": ("date", "beneficiary set_off"),
     "adjustment": ("for_month earnings", ""),
     "recovery": ("", "amount"),
@@ -48,7 +48,8 @@ class EventInput(Body):
     type: EventType
     month: MonthField | None = Field(None, description="By default, the first undealt month.")
     amount: PositiveMoney | None = Field(
-        None, description="Where it is optional, the default is the whole account, or all owed."
+        None,
+        description="By default, a transfer out takes the whole account, and a recovery all owed.",
     )
     drawdown_rate: Annotated[Decimal, Exact("0", "1")] | None = Field(None, description="A year.")
     gratuity: Money | None = Field(None, description="By default, what the rules give.")

@@ -98,23 +98,9 @@ class WarningLevels(Body):
     buffer_months: Annotated[Whole, Field(ge=1, le=1200)] = 12
 
 
-class SchemeTerms(Body):
-    start_month: MonthField
-    currency: Annotated[str, Field(pattern="^[A-Z]{3}$", strict=True)] = "EUR"
-    member_records: Literal["external", "ledger"] = Field(
-        "external", description="Who keeps the members: an administration system, or Meitheal."
-    )
-    smoothing: Smoothing = Field(default_factory=Smoothing)
+class ChargeTerms(Body):
     management_charge: YearlyCharge = Decimal("0.005")
     buffer: Buffer = Field(default_factory=Buffer)
-    lif: Lif = Field(default_factory=Lif)
-    opening: Opening = Field(default_factory=Opening)
-    second_key_declares: Flag = Field(
-        False, description="A month must be declared by a key that posted none of its inputs."
-    )
-    member_rules: MemberRuleSettings = Field(default_factory=MemberRuleSettings)
-    review_rules: ReviewRules = Field(default_factory=ReviewRules)
-    warning_levels: WarningLevels = Field(default_factory=WarningLevels)
 
     @model_validator(mode="before")
     @classmethod
@@ -126,6 +112,23 @@ class SchemeTerms(Body):
         except (KeyError, TypeError, ValueError):
             pass  # the fields' own validators will say what is wrong
         return given
+
+
+class SchemeTerms(ChargeTerms):
+    start_month: MonthField
+    currency: Annotated[str, Field(pattern="^[A-Z]{3}$", strict=True)] = "EUR"
+    member_records: Literal["external", "ledger"] = Field(
+        "external", description="Who keeps the members: an administration system, or Meitheal."
+    )
+    smoothing: Smoothing = Field(default_factory=Smoothing)
+    lif: Lif = Field(default_factory=Lif)
+    opening: Opening = Field(default_factory=Opening)
+    second_key_declares: Flag = Field(
+        False, description="A month must be declared by a key that posted none of its inputs."
+    )
+    member_rules: MemberRuleSettings = Field(default_factory=MemberRuleSettings)
+    review_rules: ReviewRules = Field(default_factory=ReviewRules)
+    warning_levels: WarningLevels = Field(default_factory=WarningLevels)
 
 
 class TermsInForce(Reply):

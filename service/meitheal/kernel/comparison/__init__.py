@@ -1,0 +1,1 @@
+"""The papers' sums on value for money."""

@@ -1,0 +1,90 @@
+"""Everything that a projection of the scheme depends on. Years are counted from 0."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from meitheal.kernel.comparison.added_value import Lifestyle
+from meitheal.kernel.ledger.rules import MemberRules
+from meitheal.kernel.mortality import MortalityTable
+from meitheal.kernel.numbers import Floats
+from meitheal.kernel.scenarios.market import Market
+
+
+@dataclass(frozen=True)
+class OpeningMembers:
+    """Totals for each age, from the population's entry age to the table's last."""
+
+    lives: Floats
+    contributors: Floats
+    balance: Floats
+    pension: Floats  # a month
+    lif_balance: Floats
+    lif_instalment: Floats  # of those whose LIF account is spent
+
+
+@dataclass(frozen=True)
+class Population:
+    entrants: float  # a year
+    workforce_growth: float
+    entry_age: int
+    retirement_age: int
+    earnings: float  # a year, in the first year's money
+    contribution_rates: Floats  # by year
+    rules: MemberRules
+    drawdown_rate: float
+    lif_share: float
+    lif_entry_age: int
+    lif_years: int
+    lif_deduction: float
+    mortality: MortalityTable
+    last_entrants_year: int
+    last_contributions_year: int
+    stopping_share: float  # of a generation, once the ratio passes its break-even point
+    break_even_ratios: Floats  # by years to retirement, from 1
+    fixed_costs: float  # a year, rising with wages
+    cost_rate: float  # a year, of market value
+    lifestyle: Lifestyle
+    reported_retirement_years: Sequence[int]
+    mortality_falls: Sequence[tuple[int, float]] = ()  # from which year, and by what share
+    opening: OpeningMembers | None = None
+
+
+@dataclass(frozen=True)
+class FailSafe:
+    """Each year that the buffer covers too few years of its payments, the charge rises."""
+
+    cover_years: float
+    rise: float
+    largest_rise: float
+
+
+@dataclass(frozen=True)
+class Opening:
+    smoothed_value: float = 0
+    market_value: float = 0
+    buffer_balance: float = 0
+    expected_return: float | None = None  # a year, under adaptive smoothing
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Rates are yearly."""
+
+    months: int
+    market: Market
+    cashflow: Floats | Population  # net amounts by month
+    market_weight: float
+    expected_return: float | None  # None under adaptive smoothing
+    management_charge: float
+    returns_are_net: bool
+    buffer_enabled: bool
+    buffer_margin: float
+    buffer_funding_from: int  # a month
+    opening: Opening = field(default_factory=Opening)
+    # By the month in which they begin: new values for any of the four rates above.
+    changes: Mapping[int, Mapping[str, float]] = field(default_factory=dict)
+    fail_safe: FailSafe | None = None
+
+    @property
+    def years(self) -> int:
+        return -(-self.months // 12)

@@ -1,0 +1,132 @@
+"""The smoothed scheme, run forward over many paths."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.random import Generator
+
+from meitheal.kernel import buffer
+from meitheal.kernel.numbers import Floats
+from meitheal.kernel.projection.fund import Fund
+from meitheal.kernel.projection.membership import Membership
+from meitheal.kernel.projection.plan import Plan, Population
+from meitheal.kernel.scenarios.market import MarketYear
+
+
+@dataclass(frozen=True)
+class ProjectedMonth:
+    """Arrays have one entry per path, or one for all."""
+
+    number: int  # from 0
+    net_cashflow: Floats
+    buffer_transfer: Floats
+    external_support: Floats
+    unfunded: Floats  # benefits beyond all that the fund held
+    market_growth: Floats  # net of the charge
+    declared_return: Floats
+    buffer_funding: Floats
+
+
+class Projection:
+    """Iterate over `months`, and read the rest of the state between them."""
+
+    def __init__(self, plan: Plan, paths: int) -> None:
+        self.plan, self.paths, start = plan, paths, plan.opening
+        values = (start.smoothed_value, start.market_value, start.buffer_balance)
+        expected = start.expected_return if plan.expected_return is None else plan.expected_return
+        smoothed, market, reserve = (np.full(paths, value, dtype=np.float64) for value in values)
+        self.fund = Fund(
+            smoothed, market, reserve, None if expected is None else np.asarray(expected / 12)
+        )
+        self.members = None
+        if isinstance(plan.cashflow, Population):
+            self.members = Membership(plan.cashflow, start, plan.years, paths)
+        self._rates = {
+            name: np.asarray(getattr(plan, name))
+            for name in ("market_weight", "management_charge", "buffer_margin")
+        }
+        self.price_index, self.charge_rise, self.debt = np.ones(()), np.zeros(()), np.zeros(())
+
+    def months(self, chance: Generator) -> Iterator[ProjectedMonth]:
+        for year, market in enumerate(self.plan.market.years(chance, self.paths, self.plan.months)):
+            if self.members:
+                self.members.begin_year(self.fund.ratio)
+            transfers, gross = np.zeros(()), np.ones(())
+            for offset, growth in enumerate(market.growth):
+                month = self._month(12 * year + offset, growth, market.bond_yield[offset])
+                if self.plan.fail_safe:
+                    transfers = transfers + month.buffer_transfer
+                if self.members:
+                    gross = gross * month.market_growth / (1 - self._charge / 12)
+                if offset == len(market.growth) - 1:
+                    self._end_year(market, gross, transfers, is_whole=offset == 11)
+                yield month
+
+    @property
+    def _charge(self) -> Floats:
+        return np.asarray(self._rates["management_charge"] + self.charge_rise)
+
+    def _month(self, number: int, growth: Floats, bond_yield: Floats) -> ProjectedMonth:
+        plan, fund = self.plan, self.fund
+        for name, new in plan.changes.get(number, {}).items():
+            self._rates[name] = np.asarray(new)
+            if name == "expected_return":
+                fund.expected_return = np.asarray(new / 12)
+        if plan.expected_return is None:
+            fund.adapt_expected_return(bond_yield)
+        if self.members:
+            cash = self.members.net_cashflow(number % 12)
+        else:
+            assert not isinstance(plan.cashflow, Population)
+            cash = np.asarray(plan.cashflow[number])
+        moved, transfer, support = fund.deal(cash, plan.buffer_enabled)
+
+        kept = 1 - self._charge / 12
+        if plan.returns_are_net:  # net of the planned charge, but not of a rise in it
+            kept = kept / (1 - self._rates["management_charge"] / 12)
+        growth = growth * kept
+        rate = fund.grow(growth, self._rates["market_weight"])
+        funding = self._funding(number, bond_yield)
+        if funding.ndim:
+            fund.buffer_balance += funding
+        if self.members:
+            self.members.credit(rate, growth - 1, moved - cash)
+        return ProjectedMonth(number, moved, transfer, support, moved - cash, growth, rate, funding)
+
+    def _funding(self, number: int, bond_yield: Floats) -> Floats:
+        """The buffer's share of the charge, as far as costs and their debt leave it."""
+        plan, one = self.plan, np.ones(())
+        # The charge and the funding are both in proportion to market value.
+        charged = buffer.monthly_charge(one, self._charge)
+        margin = self._rates["buffer_margin"] + self.charge_rise
+        is_funded = plan.buffer_enabled and number >= plan.buffer_funding_from and margin.any()
+        funding = np.zeros(())
+        if is_funded:
+            share = buffer.funding(charged, margin, np.maximum(self._charge, 1e-300))
+            funding = self.fund.market_value * share
+        if self.members and isinstance(people := plan.cashflow, Population):
+            running = buffer.funding(
+                charged, np.asarray(people.cost_rate), np.maximum(self._charge, 1e-300)
+            )
+            fixed = people.fixed_costs / 12 * self.members.wage_index
+            owed = (
+                self.debt * (1 + bond_yield / 12)
+                + fixed
+                - self.fund.market_value * (charged - running)
+            )
+            self.debt = np.maximum(owed, 0)
+            funding = np.minimum(funding, self.debt - owed)
+        return funding
+
+    def _end_year(
+        self, market: MarketYear, gross: Floats, transfers: Floats, is_whole: bool
+    ) -> None:
+        self.price_index = self.price_index * (1 + market.inflation)
+        if self.members and is_whole:
+            self.members.end_year(market, gross)
+        if rule := self.plan.fail_safe:
+            is_short = self.fund.buffer_balance < -transfers * rule.cover_years
+            self.charge_rise = np.minimum(
+                self.charge_rise + rule.rise * is_short, rule.largest_rise
+            )

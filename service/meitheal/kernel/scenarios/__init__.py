@@ -1,0 +1,1 @@
+"""Models of markets. Each yields a year at a time, so no simulation is ever held whole."""

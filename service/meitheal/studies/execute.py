@@ -1,0 +1,72 @@
+"""Running one queued study to its end."""
+
+import json
+from collections.abc import Callable
+from functools import partial
+
+from sqlalchemy import func
+
+from meitheal import __version__
+from meitheal.db.engine import Database
+from meitheal.errors import Refusal, Unavailable
+from meitheal.studies.cores import Cores
+from meitheal.studies.kinds import KINDS
+from meitheal.studies.queue import UNFINISHED
+from meitheal.studies.tables import studies
+
+MAX_ATTEMPTS = 5
+
+
+class Interrupted(Exception):
+    """The worker is stopping, so another will run the study."""
+
+
+class _Cancelled(Exception):
+    pass
+
+
+def execute(database: Database, cores: Cores, study_id: str, must_stop: Callable[[], bool]) -> None:
+    """Anything that this raises leaves the study to be tried again."""
+
+    def update(**values: object) -> bool:
+        this = studies.c.id == study_id, studies.c.status.in_(UNFINISHED)
+        with database.writing() as connection:
+            return bool(connection.execute(studies.update().where(*this).values(values)).rowcount)
+
+    def watch(share: float) -> None:
+        if must_stop():
+            update(status="queued", progress=0, attempts=studies.c.attempts - 1)
+            raise Interrupted
+        if not update(progress=min(share, 0.99)):
+            raise _Cancelled
+
+    if not update(
+        status="running", progress=0, attempts=studies.c.attempts + 1, version=__version__
+    ):
+        return
+    ended = partial(update, finished_at=func.now())
+    try:
+        with database.reading() as connection:
+            study = connection.execute(studies.select().filter_by(id=study_id)).one()
+            if study.attempts > MAX_ATTEMPTS:
+                raise Refusal(f"It stopped its worker {MAX_ATTEMPTS} times. See the worker's log.")
+            kind = KINDS[study.kind]
+            run = kind.prepare(connection, kind.inputs.model_validate(study.inputs), study.opening)
+        result = run(lambda tasks: cores.run(tasks, watch)).model_dump(mode="json")
+        _require_finite(result)
+        ended(status="done", progress=1, result=result)
+    except _Cancelled:
+        return
+    except Unavailable:
+        raise
+    except Refusal as refusal:
+        ended(status="failed", error=refusal.detail)
+    except ArithmeticError:
+        ended(status="failed", error="With these inputs, the figures grow too large to compute.")
+
+
+def _require_finite(result: object) -> None:
+    try:
+        json.dumps(result, allow_nan=False)
+    except ValueError:
+        raise OverflowError from None

@@ -1,0 +1,182 @@
+"""The cases that answer the Pensions Council's (2023) questions, on common random numbers."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from statistics import NormalDist
+from typing import Any
+
+from sqlalchemy import Connection
+
+from meitheal.kernel.comparison.added_value import added_value
+from meitheal.studies.kind import Compute
+from meitheal.studies.outcomes import outcomes, yearly
+from meitheal.studies.plans import as_decimal
+from meitheal.studies.schemas.cashflows import PopulationCashflow
+from meitheal.studies.schemas.inputs import Change, FailSafeRule, Feasibility
+from meitheal.studies.schemas.markets import MarketFall, MortalityFall, ReturnShift, Shock
+from meitheal.studies.schemas.results import Case, FeasibilityResult
+from meitheal.studies.simulation import Basis, load_basis
+
+EVENTS_AFTER = (20, 50, 100)
+# Solvency II's 1-in-200 longevity stress. Lesser ones are scaled as if it were normal.
+MORTALITY_1_IN_200 = 0.2
+_MOST_CASES = 40
+_RUN_OFF = "closed_to_entrants"
+
+
+@dataclass(frozen=True)
+class _Variant:
+    name: str
+    group: str
+    description: str
+    study: Feasibility
+    event_year: int | None = None
+
+
+def prepare_feasibility(
+    connection: Connection, given: Feasibility, opening: Mapping[str, Any] | None
+) -> Callable[[Compute], FeasibilityResult]:
+    basis = load_basis(connection, given, opening, cases=_MOST_CASES)
+
+    def run(compute: Compute) -> FeasibilityResult:
+        variants = [*_events(given), *_closures(basis, given), *_sensitivities(given)]
+        cases = [basis.plan(each) for each in (given, *(variant.study for variant in variants))]
+        tallies = basis.run(compute, cases)
+        others = list(zip(variants, cases[1:], tallies[1:], strict=True))
+        people = given.cashflow
+        career = (
+            people.retirement_age - people.entry_age
+            if isinstance(people, PopulationCashflow)
+            else 45
+        )
+        return FeasibilityResult(
+            **outcomes(cases[0], tallies[0]),
+            market=basis.market.facts,
+            years=yearly(cases[0], tallies[0]),
+            cases=[
+                Case(**vars(variant), years_run=plan.years, **outcomes(plan, tally))
+                for variant, plan, tally in others
+            ],
+            run_off=next((yearly(p, t) for v, p, t in others if v.name == _RUN_OFF), []),
+            added_value=vars(added_value(career, basis.assumptions)),
+        )
+
+    return run
+
+
+def _with(given: Feasibility, part: str | None = None, **changes: Any) -> Feasibility:
+    if part:
+        changes = {part: getattr(given, part).model_copy(update=changes)}
+    return given.model_copy(update=changes)
+
+
+def _shocked(given: Feasibility, *shocks: Shock) -> Feasibility:
+    return _with(given, shocks=[*given.shocks, *shocks])
+
+
+def _events(given: Feasibility) -> Iterator[_Variant]:
+    has_members = isinstance(given.cashflow, PopulationCashflow)
+    afters = [after for after in EVENTS_AFTER if after < given.years] or [given.years // 2]
+    for after in afters:
+        for odds in (200, 25):
+            fall = MarketFall(type="market_fall", year=after + 1, one_in=odds)
+            size = (
+                MORTALITY_1_IN_200 * NormalDist().inv_cdf(1 / odds) / NormalDist().inv_cdf(1 / 200)
+            )
+            longer = MortalityFall(type="mortality_fall", year=after + 1, size=size)
+            events: dict[str, tuple[str, Feasibility]] = {
+                "market": ("Market fall", _shocked(given, fall))
+            }
+            if has_members and (odds == 200 or after == afters[len(afters) // 2]):
+                events["mortality"] = (f"Mortality down {size:.0%}", _shocked(given, longer))
+            if has_members and odds == 200:
+                events["both"] = ("Both", _shocked(given, fall, longer))
+            if odds == 200 and after == afters[len(afters) // 2]:
+                recovering = fall.model_copy(update={"recovery_years": 5})
+                events["recovering"] = (
+                    "Market fall, made up in 5 years",
+                    _shocked(given, recovering),
+                )
+                guarded = _with(_shocked(given, fall), fail_safe=FailSafeRule())
+                events["fail_safe"] = ("Market fall, with the fail-safe", guarded)
+            for name, (words, study) in events.items():
+                yield _Variant(
+                    f"{name}_1_in_{odds}_after_{after}",
+                    f"1_in_{odds}",
+                    f"After {after} years: {words}",
+                    study,
+                    after + 1,
+                )
+
+
+def _closures(basis: Basis, given: Feasibility) -> Iterator[_Variant]:
+    year = min(50, given.years // 2) + 1
+    for change, words in ((-0.01, "lower"), (0.01, "higher")):
+        shift = ReturnShift(type="return_shift", year=year, change=change)
+        description = f"Returns 1 point {words} from year {year}"
+        yield _Variant(
+            f"returns_{words}_later", "fairness", description, _shocked(given, shift), year
+        )
+    people = given.cashflow
+    if not isinstance(people, PopulationCashflow) or basis.table is None:
+        return
+    shrinking = _with(given, "cashflow", workforce_growth=people.workforce_growth - 0.01)
+    yield _Variant("shrinking", "fairness", "Entrants fall by a further 1% a year", shrinking)
+    last_death = year + basis.table.last_age - people.entry_age
+    to_the_end = _with(given, years=min(last_death, basis.market.longest_years))
+    for name, what in ((_RUN_OFF, "entrants"), ("closed_to_contributions", "all contributions")):
+        closed = _with(to_the_end, "cashflow", **{f"{name}_from": year})
+        yield _Variant(name, "closure", f"Closed to {what} from year {year}", closed, year)
+
+
+def _sensitivities(given: Feasibility) -> Iterator[_Variant]:
+    def shifted(**change: float) -> Feasibility:
+        return _shocked(given, ReturnShift(type="return_shift", year=1, **change))
+
+    weight, buffer = float(given.smoothing.market_weight), given.buffer
+    studies = {
+        "returns_lower": ("Returns 1 point lower", shifted(change=-0.01)),
+        "returns_higher": ("Returns 1 point higher", shifted(change=0.01)),
+        "more_volatile": ("Volatility a third higher", shifted(volatility_multiple=4 / 3)),
+        "half_margin": (
+            "Half the buffer's margin",
+            _with(given, "buffer", margin=buffer.margin / 2),
+        ),
+        "later_funding": (
+            "The buffer funded 5 years later",
+            _with(given, "buffer", funding_after_years=buffer.funding_after_years + 5),
+        ),
+    }
+    if isinstance(given.cashflow, PopulationCashflow):
+        ceiling = float(given.cashflow.member_rules.maximum_drawdown)
+        for name, words, change in (
+            ("nobody_stops", "Nobody stops paying", {"stopping_share": 0}),
+            ("everyone_stops", "Everyone stops paying past break-even", {"stopping_share": 1}),
+            ("highest_drawdown", f"Drawdown at {ceiling:.0%}", {"drawdown_rate": ceiling}),
+            (
+                "double_costs",
+                "Twice the fixed costs",
+                {"fixed_costs": 2 * given.cashflow.fixed_costs},
+            ),
+        ):
+            studies[name] = (words, _with(given, "cashflow", **change))
+    for name, (words, study) in studies.items():
+        yield _Variant(name, "sensitivity", words, study)
+
+    for name, factor in (("lower_weight", 0.5), ("higher_weight", 2)):
+        new = min(weight * factor, 1)
+        study = _with(given, "smoothing", market_weight=as_decimal(new))
+        yield _Variant(name, "formula", f"p at {new:.2%}", study)
+    if given.smoothing.expected_return is None:
+        return
+    rate, year = float(given.smoothing.expected_return), min(25, given.years // 2) + 1
+    for name, new in (("lower_rate", rate - 0.01), ("higher_rate", rate + 0.01)):
+        study = _with(given, "smoothing", expected_return=as_decimal(new))
+        yield _Variant(name, "formula", f"i at {new:.1%}", study)
+    review = Change.model_construct(
+        year=year, market_weight=min(1.5 * weight, 1), expected_return=rate - 0.005
+    )
+    words = f"From year {year}: p at {review.market_weight:.2%}, i at {review.expected_return:.1%}"
+    yield _Variant(
+        "reviewed", "formula", words, _with(given, changes=[*given.changes, review]), year
+    )

@@ -1,0 +1,47 @@
+"""What each kind of study provides, and what it is given to run with."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from pydantic import BaseModel
+from sqlalchemy import Connection
+
+from meitheal.errors import Invalid
+from meitheal.web.document import Document
+
+# Runs tasks wherever there are cores, and gives their results in order. A task must pickle.
+Compute = Callable[[Sequence[Callable[[], Any]]], list[Any]]
+
+# In path-months of the plainest simulation: about a quarter of an hour on two cores.
+MAX_WORK = 3e10
+
+
+class TooMuchWork(Invalid):
+    """The study is over the limit on paths × months × cases."""
+
+    code = "too_much_work"
+
+
+class SeriesTooShort(Invalid):
+    """The series or the scenario set does not cover what the study needs."""
+
+    code = "series_too_short"
+
+
+@dataclass(frozen=True)
+class Kind:
+    """`prepare` checks the inputs and loads the datasets, and returns the work still to do."""
+
+    inputs: type[BaseModel]
+    result: type[BaseModel]
+    prepare: Callable[[Connection, Any, Mapping[str, Any] | None], Callable[[Compute], BaseModel]]
+    document: Callable[[Any, Any], Document]
+
+
+def require_affordable(work: float) -> None:
+    if work > MAX_WORK:
+        raise TooMuchWork(
+            f"The study is {work / MAX_WORK:,.1f} times the limit. Use fewer paths, years or cases.",
+            field="paths",
+        )

@@ -1,0 +1,162 @@
+"""From a study's inputs to the kernel's plan."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from decimal import Decimal
+from fractions import Fraction
+
+import numpy as np
+from sqlalchemy import Connection
+
+from meitheal.datasets.mortality import resolve
+from meitheal.errors import Invalid
+from meitheal.kernel import cashflows
+from meitheal.kernel.comparison.added_value import Assumptions, Lifestyle, break_even_ratios
+from meitheal.kernel.months import Month
+from meitheal.kernel.mortality import MAX_AGE, MortalityTable
+from meitheal.kernel.numbers import Floats
+from meitheal.kernel.projection.plan import FailSafe, Opening, OpeningMembers, Plan, Population
+from meitheal.kernel.scenarios.market import Market
+from meitheal.kernel.terms import MarginAboveCharge, ReviewNotAllowed
+from meitheal.schemes.rules import member_rules
+from meitheal.studies.live_start import LiveStart
+from meitheal.studies.schemas.cashflows import Explicit, PopulationCashflow, Trapezoid
+from meitheal.studies.schemas.inputs import SchemeStudy
+from meitheal.studies.schemas.markets import MAX_YEARS, MortalityFall, Shock
+
+MAX_GENERATIONS = 40
+
+
+def check_terms(connection: Connection, given: SchemeStudy, years: int) -> MortalityTable | None:
+    """Refuses what cannot be planned. Returns the population's mortality table, if it has one."""
+    if given.buffer.margin > given.management_charge:
+        raise MarginAboveCharge("The margin cannot exceed the charge.", field="buffer.margin")
+    if given.changes and given.smoothing.method == "adaptive":
+        raise ReviewNotAllowed("Adaptive smoothing allows no change of p or i.", field="changes")
+    for name in ("changes", "shocks"):
+        for number, each in enumerate(getattr(given, name, [])):
+            if each.year > years:
+                raise Invalid(f"The study ends in year {years}.", field=f"{name}.{number}.year")
+            if isinstance(each, MortalityFall) and not isinstance(
+                given.cashflow, PopulationCashflow
+            ):
+                raise Invalid("A fall in mortality needs a population.", field=f"{name}.{number}")
+    people = given.cashflow
+    if not isinstance(people, PopulationCashflow):
+        return None
+    if years > people.report_every * MAX_GENERATIONS:
+        detail = f"At most {MAX_GENERATIONS} generations are reported: raise report_every."
+        raise Invalid(detail, field="cashflow.report_every")
+    table = resolve(connection, people.mortality_table)
+    table.require(np.array([people.entry_age, people.lif.entry_age]))
+    return table
+
+
+def plan_of(
+    given: SchemeStudy,
+    market: Market,
+    months: int,
+    table: MortalityTable | None,
+    assumptions: Assumptions,
+    shocks: Sequence[Shock] = (),
+    start: LiveStart | None = None,
+) -> Plan:
+    changes = {month: dict(rates) for month, rates in start.reviews.items()} if start else {}
+    for change in given.changes:
+        rates = change.model_dump(exclude={"year"}, exclude_none=True)
+        changes.setdefault(12 * (change.year - 1), {}).update(rates)
+    expected = given.smoothing.expected_return
+    cashflow: Floats | Population
+    if isinstance(given.cashflow, PopulationCashflow):
+        assert table
+        cashflow = _population(given.cashflow, -(-months // 12), table, assumptions, shocks)
+        if start and start.members:
+            cashflow = replace(cashflow, opening=_opening_members(start.members, cashflow))
+    else:
+        cashflow = _amounts(given.cashflow, months)
+    return Plan(
+        months=months,
+        market=market,
+        cashflow=cashflow,
+        market_weight=float(given.smoothing.market_weight),
+        expected_return=None if expected is None else float(expected),
+        management_charge=float(given.management_charge),
+        returns_are_net=given.returns_are_net,
+        buffer_enabled=given.buffer.enabled,
+        buffer_margin=float(given.buffer.margin),
+        buffer_funding_from=12 * given.buffer.funding_after_years
+        - (start.months_elapsed if start else 0),
+        opening=Opening(**start.model_dump(include=set(vars(Opening())))) if start else Opening(),
+        changes=changes,
+        fail_safe=FailSafe(**dict(given.fail_safe)) if given.fail_safe else None,
+    )
+
+
+def value_assumptions(given: SchemeStudy, median_return: float, bond_yield: float) -> Assumptions:
+    """The basis on which members judge whether joining still pays."""
+    people = given.cashflow
+    if not isinstance(people, PopulationCashflow):
+        return Assumptions()
+    charge = float(given.management_charge)
+    return Assumptions(
+        equity_premium=median_return + charge * given.returns_are_net - bond_yield,
+        bond_yield=bond_yield,
+        smoothed_charge=charge,
+        gratuity_rate=float(people.member_rules.gratuity_rate),
+        lifestyle=Lifestyle(**dict(people.lifestyle)),
+    )
+
+
+def as_decimal(rate: float) -> Decimal:
+    return Decimal(f"{rate:.10f}")
+
+
+def _amounts(shape: Trapezoid | Explicit, months: int) -> Floats:
+    amounts = shape.amounts[:months] if isinstance(shape, Explicit) else cashflows.trapezoid(months)
+    return np.pad(np.array(amounts, dtype=np.float64), (0, months - len(amounts)))
+
+
+def _population(
+    people: PopulationCashflow,
+    years: int,
+    table: MortalityTable,
+    assumptions: Assumptions,
+    shocks: Sequence[Shock],
+) -> Population:
+    rules, career = member_rules(people.member_rules), people.retirement_age - people.entry_age
+    counted = (
+        1.0 if rules.earnings_cap is None else min(rules.earnings_cap / 100 / people.earnings, 1)
+    )
+    first_rates = rules.contribution_rates[0][0]
+    months = (max(Month.of(people.start_year + year, 1), first_rates) for year in range(years))
+    rates = [sum(vars(rules.rates_in(month)).values(), Fraction()) for month in months]
+    last_contributions = (people.closed_to_contributions_from or MAX_YEARS + 1) - 2
+    last_entrants = min((people.closed_to_entrants_from or MAX_YEARS + 1) - 2, last_contributions)
+    retirements = range(
+        people.report_every, min(years, last_entrants + career + 1), people.report_every
+    )
+    same = ("entrants", "workforce_growth", "entry_age", "retirement_age", "earnings")
+    same_too = ("drawdown_rate", "lif_share", "stopping_share", "fixed_costs", "cost_rate")
+    return Population(
+        **people.model_dump(include={*same, *same_too}),
+        contribution_rates=counted * np.array(rates, dtype=np.float64),
+        rules=rules,
+        lif_entry_age=people.lif.entry_age,
+        lif_years=people.lif.years,
+        lif_deduction=float(people.lif.deduction),
+        mortality=table,
+        last_entrants_year=last_entrants,
+        last_contributions_year=last_contributions,
+        break_even_ratios=break_even_ratios(career, assumptions),
+        lifestyle=assumptions.lifestyle,
+        reported_retirement_years=list(retirements),
+        mortality_falls=[(s.year - 1, s.size) for s in shocks if isinstance(s, MortalityFall)],
+    )
+
+
+def _opening_members(by_age: dict[str, list[float]], people: Population) -> OpeningMembers:
+    """Anyone younger than the entry age, or older than the table, counts as of the nearest age."""
+    first, last = people.entry_age, people.mortality.last_age
+    rows = np.clip(np.arange(MAX_AGE + 1), first, last) - first
+    sums = {name: np.bincount(rows, totals, last - first + 1) for name, totals in by_age.items()}
+    return OpeningMembers(**{name: each.astype(np.float64) for name, each in sums.items()})

@@ -1,0 +1,119 @@
+"""Queueing, reading and cancelling studies."""
+
+import uuid
+from typing import Any
+
+from procrastinate import App, SyncPsycopgConnector
+from sqlalchemy import ColumnElement, Connection, func, select, true
+
+from meitheal import __version__
+from meitheal.access.caller import Caller
+from meitheal.access.work import Outcome, Work
+from meitheal.db import locks
+from meitheal.db.bulk import driver
+from meitheal.db.paging import Window, serial
+from meitheal.errors import Conflict, NotFound
+from meitheal.fields import Page
+from meitheal.hashing import digest
+from meitheal.studies.kinds import KINDS, AnyInput, Study
+from meitheal.studies.live_start import start_from
+from meitheal.studies.schemas.inputs import SimulatedStudy, StudyInput
+from meitheal.studies.schemas.study import StudySummary
+from meitheal.studies.tables import studies
+
+TASK = "run_study"
+UNFINISHED = ("queued", "running")
+
+# Never opened: a job is queued on the connection of the transaction that stores its study.
+_JOBS = App(connector=SyncPsycopgConnector())
+_SUMMARY = [studies.c[name] for name in StudySummary.model_fields]
+
+
+class StudyNotFound(NotFound):
+    """There is no study with this id."""
+
+    code = "study_not_found"
+
+
+class StudyExists(Conflict):
+    """A study with this id has other inputs."""
+
+    code = "study_exists"
+
+
+def queue_study(work: Work, sent: AnyInput) -> Outcome[StudySummary]:
+    connection, study_id = work.connection, sent.id or uuid.uuid4().hex
+    request_hash = digest(sent.model_dump(mode="json"))
+    locks.hold(connection, "study", study_id)
+    if held := connection.scalar(select(studies.c.request_hash).filter_by(id=study_id)):
+        if held != request_hash:
+            raise StudyExists(f"The id '{study_id}' is taken. Choose another.", field="id")
+        return Outcome(get_summary(connection, work.caller, study_id), created=True)
+
+    given: StudyInput = sent
+    scheme, opening = None, None
+    if isinstance(sent, SimulatedStudy) and (scheme := sent.scheme):
+        work.caller.require_scheme(scheme)
+        given, start = start_from(connection, sent)
+        opening = start.model_dump(mode="json")
+    KINDS[sent.kind].prepare(connection, given, opening)
+    row = {
+        "id": study_id,
+        "kind": sent.kind,
+        "scheme": scheme,
+        "inputs": given.model_dump(mode="json", exclude={"id"}),
+        "request_hash": request_hash,
+        "opening": opening,
+        "seed": getattr(given, "seed", None),
+        "status": "queued",
+        "version": __version__,
+        "created_by": work.caller.key,
+    }
+    connection.execute(studies.insert(), row)
+    _JOBS.configure_task(TASK, connection=driver(connection)).defer(study_id=study_id)
+    work.record("study_queued", scheme, id=study_id, kind=sent.kind)
+    return Outcome(get_summary(connection, work.caller, study_id), created=True)
+
+
+def get_summary(connection: Connection, caller: Caller, study_id: str) -> StudySummary:
+    return StudySummary(**_find(connection, caller, study_id, _SUMMARY))
+
+
+def get_study(connection: Connection, caller: Caller, study_id: str) -> Study:
+    row = _find(connection, caller, study_id, list(studies.c))
+    if row["result"] is not None:
+        row["result"] = KINDS[row["kind"]].result.model_validate(row["result"])
+    return Study(**row)
+
+
+def list_studies(connection: Connection, caller: Caller, window: Window) -> Page[StudySummary]:
+    """Newest first."""
+    query = select(*_SUMMARY, studies.c.number).where(_visible_to(caller))
+    rows = connection.execute(
+        window.apply(query, -studies.c.number, lambda text: -serial(text))
+    ).all()
+    page = window.page(rows, lambda row: row.number)
+    return Page(items=[StudySummary(**row._asdict()) for row in page.items], next=page.next)
+
+
+def cancel_study(work: Work, study_id: str) -> Outcome[StudySummary]:
+    this = studies.c.id == study_id, studies.c.status.in_(UNFINISHED), _visible_to(work.caller)
+    cancel = studies.update().where(*this).values(status="cancelled", finished_at=func.now())
+    if work.connection.execute(cancel).rowcount:
+        work.record("study_cancelled", id=study_id)
+    return Outcome(get_summary(work.connection, work.caller, study_id))
+
+
+def _visible_to(caller: Caller) -> ColumnElement[bool]:
+    if caller.schemes is None:
+        return true()
+    return studies.c.scheme.is_(None) | studies.c.scheme.in_(caller.schemes)
+
+
+def _find(
+    connection: Connection, caller: Caller, study_id: str, columns: list[Any]
+) -> dict[str, Any]:
+    query = select(*columns).where(studies.c.id == study_id, _visible_to(caller))
+    if (row := connection.execute(query).first()) is None:
+        raise StudyNotFound(f"There is no study '{study_id}'.")
+    return row._asdict()

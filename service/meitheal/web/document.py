@@ -1,0 +1,61 @@
+"""A report's content, apart from how it is shown."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Literal
+
+Unit = Literal["percent", "money", "number"]
+
+
+@dataclass(frozen=True)
+class Chart:
+    """Lines, or bars, over shaded bands that run from the widest to the narrowest."""
+
+    title: str
+    x_label: str
+    x: Sequence[float]
+    lines: Mapping[str, Sequence[float | None]]
+    unit: Unit = "percent"
+    bands: Mapping[str, tuple[Sequence[float], Sequence[float]]] = field(default_factory=dict)
+    bars: Mapping[str, Sequence[float]] = field(default_factory=dict)
+    logarithmic: bool = False
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    headers: Sequence[str]
+    rows: Sequence[Sequence[str]]
+
+
+Block = str | Chart | Table
+
+
+@dataclass(frozen=True)
+class Section:
+    heading: str
+    blocks: Sequence[Block]
+
+
+@dataclass(frozen=True)
+class Document:
+    title: str
+    sections: Sequence[Section]
+
+
+def percent(rate: float | None, places: int = 1, signed: bool = False) -> str:
+    if rate is None:
+        return "n/a"
+    return f"{round(100 * rate, places) + 0.0:{'+' if signed else ''},.{places}f}%".replace(
+        "-", "−"
+    )
+
+
+def money(amount: float) -> str:
+    """To about three figures: a model's amounts mean no more."""
+    for size, name in ((1e12, " tn"), (1e9, " bn"), (1e6, " m")):
+        if abs(amount) >= size:
+            return f"{amount / size:,.{1 if abs(amount) < 100 * size else 0}f}{name}".replace(
+                "-", "−"
+            )
+    return f"{round(amount):,}".replace("-", "−")

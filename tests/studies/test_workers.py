@@ -1,0 +1,87 @@
+import subprocess
+import sys
+from contextlib import contextmanager
+
+import pytest
+from distributed import LocalCluster
+
+from tests.support.service import (
+    Service,
+    environment,
+    finished,
+    new_database,
+    ok,
+    refused,
+    run_study,
+    wait_until,
+)
+
+CHUNKED = {"kind": "simulation", "paths": 5100, "years": 25, "cashflow": {"shape": "population"}}
+LONG = {"kind": "simulation", "paths": 50_000, "years": 100}
+
+
+@pytest.fixture(scope="module")
+def idle(postgres):
+    """A service with no worker."""
+    with new_database(postgres) as url, Service(database_url=url) as service:
+        yield service
+
+
+@contextmanager
+def worker(service, cores=1, **settings):
+    command = [sys.executable, "-m", "meitheal", "worker", "--cores", str(cores)]
+    process = subprocess.Popen(command, env=environment(**service.settings, **settings))
+    try:
+        yield process
+    finally:
+        process.terminate()
+        process.wait(60)
+
+
+def under_way(api, **inputs):
+    path = f"/v1/studies/{ok(api.post('/v1/studies', json=inputs), 202)['id']}"
+    wait_until(lambda: ok(api.get(path))["progress"] > 0)
+    return path
+
+
+def test_results_are_identical_on_one_core_on_several_and_on_dask(idle, api):
+    on_all_cores = run_study(api, **CHUNKED)["result"]
+    with worker(idle):
+        assert run_study(idle.api, **CHUNKED)["result"] == on_all_cores
+    loopback = {
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+        "worker_dashboard_address": "127.0.0.1:0",
+    }
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, scheduler_port=0, **loopback) as cluster,
+        worker(idle, dask_scheduler=cluster.scheduler_address),
+    ):
+        assert run_study(idle.api, **CHUNKED)["result"] == on_all_cores
+        assert cluster.scheduler.n_tasks >= 3
+
+
+def test_a_study_can_be_cancelled_while_queued_or_running(idle):
+    api = idle.api
+    waiting = f"/v1/studies/{ok(api.post('/v1/studies', json=LONG))['id']}"
+    assert ok(api.delete(waiting))["status"] == "cancelled"
+    with worker(idle):
+        running = under_way(api, **LONG | {"paths": 2_000_000})
+        refused(api.get(f"{running}/report"), 409, "study_not_done")
+        ok(api.delete(running))
+        run_study(api, kind="simulation", paths=10, years=1)
+    for path in (waiting, running):
+        study = ok(api.get(path))
+        assert (study["status"], study["result"]) == ("cancelled", None)
+
+
+@pytest.mark.parametrize("ending", ["kill", "terminate"])
+def test_another_worker_finishes_the_study_of_one_that_was_stopped(idle, api, ending):
+    with worker(idle) as first:
+        path = under_way(idle.api, **LONG)
+        getattr(first, ending)()
+        first.wait(60)
+    assert ok(idle.api.get(path))["status"] == {"kill": "running", "terminate": "queued"}[ending]
+    with worker(idle, cores=2):
+        rescued = finished(idle.api, path.rpartition("/")[2])
+    assert rescued["result"] == run_study(api, **LONG)["result"]
