@@ -6,12 +6,14 @@ from fastapi_offline import FastAPIOffline
 from meitheal import __version__
 from meitheal.access import routes as access
 from meitheal.calculators import routes as calculators
+from meitheal.cdc import routes as cdc
 from meitheal.datasets import routes as datasets
 from meitheal.db.engine import Database
 from meitheal.http import health
 from meitheal.http.contract import complete_contract
 from meitheal.http.problems import handle_errors
 from meitheal.members import routes as members
+from meitheal.pools import routes as pools
 from meitheal.schemes import routes as schemes
 from meitheal.studies import routes as studies
 
@@ -44,7 +46,7 @@ def create_app(database: Database | None) -> FastAPI:
         },
     )
     app.state.database = database
-    for feature in (schemes, members, datasets, calculators, studies, access):
+    for feature in (schemes, members, pools, cdc, datasets, calculators, studies, access):
         app.include_router(feature.routes.router)
     app.include_router(health.router)
     handle_errors(app)

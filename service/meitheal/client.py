@@ -16,7 +16,6 @@ from urllib.parse import quote
 import httpx
 from pydantic import BaseModel, ValidationError
 
-from meitheal.fields import Page
 from meitheal.kernel.months import Month
 from meitheal.members.schemas.events import MemberEvent
 from meitheal.members.schemas.members import MembersImport, MemberSummary, StatementMonth
@@ -76,7 +75,7 @@ class Client:
         return self._call(Scheme, "GET", _path(scheme))
 
     def schemes(self) -> Iterator[SchemeSummary]:
-        return self._list(Page[SchemeSummary], _path())
+        return self._list(SchemeSummary, _path())
 
     def post_cashflow(
         self, scheme: str, month: AnyMonth, contributions: Amount, benefits: Amount
@@ -119,7 +118,7 @@ class Client:
         return self._call(SchemeMonth, "GET", _path(scheme, "months", month))
 
     def months(self, scheme: str) -> Iterator[SchemeMonth]:
-        return self._list(Page[SchemeMonth], _path(scheme, "months"))
+        return self._list(SchemeMonth, _path(scheme, "months"))
 
     def explanation(self, scheme: str, month: AnyMonth) -> Explanation:
         return self._call(Explanation, "GET", _path(scheme, "months", month, "explanation"))
@@ -139,7 +138,7 @@ class Client:
         self, scheme: str, entry_month: AnyMonth, amount: Amount
     ) -> Iterator[LifInstalment]:
         path = _path(scheme, "lif-payouts")
-        return self._list(Page[LifInstalment], path, entry_month=entry_month, amount=amount)
+        return self._list(LifInstalment, path, entry_month=entry_month, amount=amount)
 
     def lif_month_payouts(
         self, scheme: str, policies: list[dict[str, Any]], month: AnyMonth | None = None
@@ -179,10 +178,10 @@ class Client:
         return self._call(MemberSummary, "GET", _path(scheme, "members", member))
 
     def statement(self, scheme: str, member: str) -> Iterator[StatementMonth]:
-        return self._list(Page[StatementMonth], _path(scheme, "members", member, "statement"))
+        return self._list(StatementMonth, _path(scheme, "members", member, "statement"))
 
     def payments(self, scheme: str, month: AnyMonth) -> Iterator[Payment]:
-        return self._list(Page[Payment], _path(scheme, "months", month, "payments"))
+        return self._list(Payment, _path(scheme, "months", month, "payments"))
 
     def reconciliation(self, scheme: str, month: AnyMonth) -> Reconciliation:
         return self._call(Reconciliation, "GET", _path(scheme, "months", month, "reconciliation"))
@@ -224,17 +223,21 @@ class Client:
             time.sleep(min(0.25 * 2**attempt, 5))
             attempt += 1
 
+    def items(self, path: str, **query: Any) -> Iterator[dict[str, Any]]:
+        """Every item of any list, page by page."""
+        while True:
+            page = self.request("GET", path, params=query).json()
+            yield from page["items"]
+            if page["next"] is None:
+                return
+            query["cursor"] = page["next"]
+
     def _call(self, reply: type[Model], method: str, path: str, **options: Any) -> Model:
         content = self.request(method, path, **options).content
         return reply.model_validate_json(content, extra="ignore")
 
-    def _list(self, page_type: type[Page[Model]], path: str, **query: Any) -> Iterator[Model]:
-        while True:
-            page = self._call(page_type, "GET", path, params=query)
-            yield from page.items
-            if page.next is None:
-                return
-            query["cursor"] = page.next
+    def _list(self, item: type[Model], path: str, **query: Any) -> Iterator[Model]:
+        return (item.model_validate(each, extra="ignore") for each in self.items(path, **query))
 
 
 def _path(*parts: object) -> str:

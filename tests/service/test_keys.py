@@ -1,3 +1,5 @@
+import re
+
 import pytest
 
 from tests.support.service import ok, refused, unique
@@ -51,8 +53,8 @@ def test_a_confined_key_sees_only_its_schemes_and_makes_no_keys(
     ok(own.using(caller).month("2020-01", 1, 0, 1))
     assert [each["scheme"] for each in ok(caller.get("/v1/schemes"))["items"]] == [own.name]
     for method, path, _ in guarded_routes:
-        if "{scheme}" in path:
-            refused(caller.request(method, path.replace("{scheme}", other.name)), 403, "forbidden")
+        if (named := re.sub("{(scheme|pool|plan)}", other.name, path)) != path:
+            refused(caller.request(method, named), 403, "forbidden")
     refused(caller.put("/v1/keys/wider", json={"role": "admin"}), 403, "forbidden")
     refused(caller.get("/v1/keys"), 403, "forbidden")
 

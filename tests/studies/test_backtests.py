@@ -67,7 +67,10 @@ def test_japan_from_1990(backtest):
 
 @pytest.mark.parametrize("bond_yield", [0.02, 0.04, 0.06])
 def test_the_2018_single_investment_is_close_to_the_paper_at_any_steady_yield(backtest, bond_yield):
-    inputs = {"smoothing": {"method": "adaptive"}, "cashflow": {"shape": "explicit", "amounts": [1]}}
+    inputs = {
+        "smoothing": {"method": "adaptive"},
+        "cashflow": {"shape": "explicit", "amounts": [1]},
+    }
     result = backtest("1986-01", bond_yield=bond_yield, **inputs)
     assert abs(result["negative_months"] - 2) <= 1
     assert result["lowest_monthly_return"] == pytest.approx(-0.001, abs=0.001)

@@ -156,6 +156,52 @@ class Ledger(Scheme):
         return {(each["member"], each["type"]): each["amount"] for each in listed}
 
 
+class Pool(Resource):
+    @classmethod
+    def create(cls, api, **terms):
+        pool = cls(api, f"/v1/survival-pools/{unique('pool')}")
+        ok(pool.put(**{"start_month": "2020-01"} | terms), 201)
+        return pool
+
+    def join(self, member, balance=1000, born="1950-01-01", **more):
+        return self.put(
+            f"members/{member}", date_of_birth=born, sex="male", balance=balance, **more
+        )
+
+    def deaths(self, cycle, *members, date=None):
+        items = [{"member": each, "date": date or f"{2019 + cycle}-06-01"} for each in members]
+        return self.put(f"cycles/{cycle}/deaths", items=items)
+
+    def run(self, cycle, *dead, date=None, **valuation):
+        """Opens and settles the cycle, and returns the accounts by member."""
+        ok(self.post(f"cycles/{cycle}/opening"))
+        ok(self.deaths(cycle, *dead, date=date))
+        ok(
+            self.put(
+                f"cycles/{cycle}/valuation", **{"pool_return": 0, "account_return": 0} | valuation
+            )
+        )
+        ok(self.post(f"cycles/{cycle}/settlement"), 201)
+        return {each["member"]: each for each in self.items(f"cycles/{cycle}/accounts")}
+
+
+class Plan(Resource):
+    @classmethod
+    def create(cls, api, **terms):
+        plan = cls(api, f"/v1/cdc-plans/{unique('plan')}")
+        ok(plan.put(**{"start_month": "2020-01"} | terms), 201)
+        return plan
+
+    def value(self, year, assets, inflation="0.02", **basis):
+        return self.put(
+            f"years/{year}/valuation", asset_value=assets, inflation=inflation, basis=basis
+        )
+
+    def declare(self, year, assets, **basis):
+        ok(self.value(year, assets, **basis))
+        return ok(self.post(f"years/{year}/declaration"), 201)
+
+
 def run_study(api, **inputs):
     queued = ok(api.post("/v1/studies", json=inputs), 202)
     return finished(api, queued["id"])

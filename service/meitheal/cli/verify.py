@@ -7,8 +7,6 @@ from typing import Annotated
 import typer
 
 from meitheal.cli.options import ApiKey, DataDir, Url, existing_database, remote_client
-from meitheal.schemes import store
-from meitheal.schemes import verify as verification
 from meitheal.schemes.schemas.months import Verification
 
 
@@ -24,7 +22,7 @@ def verify(
     for name, result in results:
         if result.ok:
             passed += 1
-            print(f"{name}: ok, {result.months_verified} months, hash {result.hash}")
+            print(f"{name}: ok, {result.months_verified} declarations, hash {result.hash}")
             continue
         failed += 1
         print(f"{name}: DIFFERS at {result.month or 'its terms'}")
@@ -39,14 +37,18 @@ def _remotely(
     url: str, key: str | None, names: list[str] | None
 ) -> Iterator[tuple[str, Verification]]:
     with remote_client(url, key) as client:
-        for name in names or [summary.scheme for summary in client.schemes()]:
-            yield name, client.verify(name)
+        paths = {
+            each.get("scheme") or each["name"]: path
+            for path in ("/v1/schemes", "/v1/survival-pools", "/v1/cdc-plans")
+            for each in client.items(path)
+        }
+        for name in names or paths:
+            reply = client.request("GET", f"{paths.get(name, '/v1/schemes')}/{name}/verification")
+            yield name, Verification.model_validate_json(reply.content)
 
 
 def _directly(data_dir: Path | None, names: list[str] | None) -> Iterator[tuple[str, Verification]]:
+    from meitheal.verification import verify_all
+
     with existing_database(data_dir) as database:
-        with database.reading() as connection:
-            names = names or store.scheme_names(connection)
-        for name in names:
-            with database.reading() as connection:
-                yield name, verification.verify(connection, name)
+        yield from verify_all(database, names)

@@ -62,8 +62,15 @@ class Partition:
             if names is None or column.name in ("member_id", *names)
         ]
         where = f" WHERE {members.where('member_id')}" if members else ""
+        return self._read(connection, columns, self.name + where)
+
+    def read_from(self, connection: Connection, member_id: int, limit: int) -> Arrays:
+        rows = f"SELECT * FROM {self.name} WHERE member_id >= {member_id} ORDER BY member_id LIMIT {limit}"
+        return self._read(connection, own_columns(self.table), f"({rows}) AS page")
+
+    def _read(self, connection: Connection, columns: list[Column[Any]], source: str) -> Arrays:
         try:
-            return bulk.read_arrays(connection, columns, self.name + where)
+            return bulk.read_arrays(connection, columns, source)
         except psycopg.errors.UndefinedTable:
             raise HistoryDamaged(f"The table {self.name} is missing.") from None
 
@@ -113,6 +120,13 @@ class PartitionWriter:
     def _run(self, *statements: str) -> None:
         if self._connection:
             self._connection.exec_driver_sql("; ".join(statements))
+
+
+def written(partition: Partition, connection: Connection | None, rows: Arrays) -> PartitionWriter:
+    writer = PartitionWriter(partition, connection)
+    for start in range(0, len(rows["member_id"]), bulk.SLICE):
+        writer.write({name: values[start : start + bulk.SLICE] for name, values in rows.items()})
+    return writer
 
 
 @contextmanager

@@ -26,7 +26,7 @@ from meitheal.kernel.mortality import MAX_AGE, MortalityTable
 Sex = Literal["male", "female"]
 
 _SPELLINGS: dict[Sex, str] = {"male": "male males men m", "female": "female females women f"}
-_SEXES = {word: sex for sex, words in _SPELLINGS.items() for word in words.split()}
+SEX_WORDS = {word: sex for sex, words in _SPELLINGS.items() for word in words.split()}
 _MEASURES = {
     "q": ("qx", "q", "1qx", "mortalityrate", "deathprobability", "probabilityofdeath"),
     "l": ("lx", "l", "survivors", "lives", "numberalive", "numberoflives"),
@@ -52,7 +52,7 @@ class MortalityOptions(ReadOptions):
     @field_validator("sex", mode="before")
     @classmethod
     def _other_spellings(cls, given: object) -> object:
-        return _SEXES.get(given.lower(), given) if isinstance(given, str) else given
+        return SEX_WORDS.get(given.lower(), given) if isinstance(given, str) else given
 
 
 @dataclass(frozen=True)
@@ -91,7 +91,7 @@ def _read_columns(path: Path, options: MortalityOptions) -> tuple[Table, Reading
     if in_percent and not options.values:
         check_workbook_percent(cells["value"], frame["value"])
     if "sex" in wanted:
-        frame = _only(frame.with_columns(pl.col("sex").replace(_SEXES)), "sex", options.sex)
+        frame = _only(frame.with_columns(pl.col("sex").replace(SEX_WORDS)), "sex", options.sex)
     elif options.sex:
         titles = " ".join(cell for row in found.head[: found.header.row + 1] for cell in row)
         if (named := _sexes_in(titles)) and options.sex not in named:
@@ -167,7 +167,7 @@ def _measure(header: str) -> str | None:
 
 
 def _sexes_in(text: str) -> set[Sex]:
-    return {_SEXES[word.lower()] for word in _SEX_WORD.findall(text)}
+    return {SEX_WORDS[word.lower()] for word in _SEX_WORD.findall(text)}
 
 
 def _only(frame: pl.DataFrame, field: str, chosen: object) -> pl.DataFrame:

@@ -21,7 +21,7 @@ from meitheal.files.numbers import read_numbers
 from meitheal.files.options import Reading, ReadOptions, TableOptions
 from meitheal.files.rows import skip, sort_rows, trimmed
 from meitheal.files.source import Found, find_table
-from meitheal.kernel.money import RATE_PLACES, from_cents, to_cents
+from meitheal.kernel.money import RATE_PLACES, from_cents, to_cents, units
 from meitheal.kernel.months import Month
 from meitheal.validation import describe
 
@@ -174,7 +174,7 @@ def shown(name: str, kind: Kind | None) -> pl.Expr:
 def _stored(item: BaseModel, column: Column) -> str | int | float | date | None:
     value: Any = getattr(item, column.name, None)
     if isinstance(value, Decimal):
-        return to_cents(value) if column.kind == "money" else int(value.scaleb(RATE_PLACES))
+        return to_cents(value) if column.kind == "money" else units(value)
     return value.index if isinstance(value, Month) else value
 
 

@@ -63,6 +63,13 @@ class CallContext:
             self.response.status_code = self.request.scope["route"].created_status
         return outcome.reply
 
+    def tagged(self, reply: object, kind: type[Result]) -> Result:
+        """The reply, with its `etag` as a header too."""
+        assert isinstance(reply, kind)
+        if etag := dict(reply)["etag"]:
+            self.response.headers["ETag"] = etag
+        return reply
+
     def _retry(self) -> Retry[Result] | None:
         request = self.request
         key = request.headers.get("idempotency-key")

@@ -15,7 +15,7 @@ from meitheal.http.bodies import MAX_JSON_BYTES, JsonRequest, bounded, parse_jso
 
 ROLE = "x-role"
 # Path parameters that name something a key can be confined to.
-_CONFINED = ("scheme",)
+_CONFINED = ("scheme", "pool", "plan")
 
 
 class GuardedRoute(APIRoute):

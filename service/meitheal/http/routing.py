@@ -6,9 +6,9 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Annotated, Any
 
-from fastapi import APIRouter, Body, Path, Query, Response
+from fastapi import APIRouter, Body, Header, Path, Query, Response
 from fastapi.datastructures import Default
 from fastapi.responses import JSONResponse
 from pydantic import BaseModel
@@ -26,6 +26,10 @@ from meitheal.http.problems import MEDIA_TYPE, status_of
 Endpoint = Callable[..., Any]
 Decorator = Callable[[Endpoint], Endpoint]
 Declare = Callable[..., Decorator]
+
+IfMatch = Annotated[
+    str | None, Header(description="The preview's `ETag`: declare those figures or nothing.")
+]
 
 SCHEMAS = "#/components/schemas/{model}"
 _ANY_ROUTE = (

@@ -3,6 +3,7 @@
 Python's `round` does that for a `Fraction`; `scale` does it for arrays of cents.
 """
 
+from collections.abc import Callable
 from decimal import Decimal
 from fractions import Fraction
 
@@ -12,6 +13,7 @@ from meitheal.kernel.numbers import Ints
 from meitheal.kernel.refusal import Invalid
 
 RATE_PLACES = 10
+UNIT = 10**RATE_PLACES  # a rate of 1, where rates are held in arrays of whole numbers
 # Leaves int64 room to add ninety such amounts.
 MAX_CENTS = 10**17 - 1
 _FEW = 4  # below this, arrays are slower than fractions
@@ -28,6 +30,10 @@ def to_cents(amount: Decimal) -> int:
     if cents.denominator != 1:
         raise ValueError("has a fraction of a cent")
     return cents.numerator
+
+
+def units(rate: Decimal) -> int:
+    return int(Fraction(rate) * UNIT)
 
 
 def from_cents(cents: int) -> Decimal:
@@ -68,10 +74,13 @@ def multiply_divide(cents: Ints, numerator: Ints | int, denominator: Ints | int)
     return whole
 
 
-def share(cents: int, weights: Ints) -> Ints:
-    """Split by largest remainder, so that no cent is lost. Earlier entries win ties."""
+def share(cents: int, weights: Ints, tie_order: Callable[[Ints], Ints] | None = None) -> Ints:
+    """Split by largest remainder, so that no cent is lost.
+
+    Earlier entries win ties, unless `tie_order` sorts the tied positions some other way.
+    """
     if cents < 0:
-        return -share(-cents, weights)
+        return -share(-cents, weights, tie_order)
     whole_weight = total(weights)
     if whole_weight <= 2**50:
         shares, remainders = _floor_divide(weights, cents, whole_weight)
@@ -81,7 +90,8 @@ def share(cents: int, weights: Ints) -> Ints:
     if left := cents - total(shares):
         last_winner = np.partition(remainders, -left)[-left]
         winners = remainders > last_winner
-        winners[np.flatnonzero(remainders == last_winner)[: left - winners.sum()]] = True
+        tied = np.flatnonzero(remainders == last_winner)
+        winners[(tied[tie_order(tied)] if tie_order else tied)[: left - winners.sum()]] = True
         shares += winners
     return shares
 

@@ -126,3 +126,9 @@ def fagan_table() -> MortalityTable:
     """Fitted to the survivors of Fagan (2022), Table 4, and extended to all ages."""
     law = fit_gompertz_makeham(_FAGAN_ENTRY_AGE, np.array(FAGAN_SURVIVORS, dtype=np.float64))
     return law.table(_BUILT_IN_LAST_AGE)
+
+
+def annuities(survivors: Floats, rate: float) -> Floats:
+    """The price at each age of 1 a year in advance, for life. No entry of `survivors` is 0."""
+    worth = survivors / (1 + rate) ** np.arange(len(survivors))
+    return np.asarray(worth[::-1].cumsum()[::-1] / worth)

@@ -35,9 +35,8 @@ STANDINGS = Blocks(
     ),
     members=128,
 )
-_ENROLMENT = [
-    column for column in members.c if column.name not in ("scheme_id", "month", "reference")
-]
+_NOT_ENROLMENT = ("scheme_id", "month", "reference", "sex", "allocation", "lives")
+_ENROLMENT = [column for column in members.c if column.name not in _NOT_ENROLMENT]
 
 
 def declared_accounts(

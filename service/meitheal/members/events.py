@@ -68,7 +68,7 @@ class _Posting:
 
 def post_event(work: Work, name: str, reference: str, sent: EventInput) -> Outcome[MemberEvent]:
     books = open_ledger(work.connection, name, "shared")
-    posting = _Posting(*roll.find_member(work.connection, books, reference), sent)
+    posting = _Posting(*roll.find_member(work.connection, books.id, reference), sent)
     moved = _post(work, books, [posting])
     if posting.refusal:
         raise posting.refusal
@@ -85,7 +85,7 @@ def read_events(path: Path, options: ImportOptions) -> Table:
 
 def import_events(work: Work, name: str, table: Table, dry_run: bool) -> Outcome[EventsImport]:
     books = open_ledger(work.connection, name, "shared")
-    frame = roll.identified(work.connection, books, table.frame)
+    frame = roll.identified(work.connection, books.id, table.frame)
     strangers = frame.filter(frame["member_id"].is_null() & frame["member"].is_not_null())
     table.reject_rows(strangers, "member", "is not enrolled", "unknown_member")
     known = frame.drop_nulls("member_id")
@@ -115,7 +115,7 @@ def delete_event(work: Work, name: str, reference: str, event_id: int) -> Outcom
     connection = work.connection
     books = open_ledger(connection, name, "shared")
     locks.hold(connection, "events", books.id)
-    member_id, _ = roll.find_member(connection, books, reference)
+    member_id, _ = roll.find_member(connection, books.id, reference)
     key = {"id": event_id, "scheme_id": books.id, "member_id": member_id}
     row = connection.execute(member_events.select().filter_by(**key)).mappings().first()
     if row is None:
@@ -130,7 +130,7 @@ def list_events(
     connection: Connection, name: str, reference: str, window: Window
 ) -> Page[MemberEvent]:
     books = open_ledger(connection, name)
-    member_id, _ = roll.find_member(connection, books, reference)
+    member_id, _ = roll.find_member(connection, books.id, reference)
     query = member_events.select().filter_by(scheme_id=books.id, member_id=member_id)
     rows = connection.execute(window.apply(query, member_events.c.id, serial)).mappings().all()
     return window.page(_with_movements(connection, books, rows, reference), lambda event: event.id)

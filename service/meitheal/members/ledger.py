@@ -1,10 +1,9 @@
 """Opening a scheme's ledger for reading or for posting."""
 
-from sqlalchemy import Connection, func, select
+from sqlalchemy import Connection
 
 from meitheal.kernel.months import Month
 from meitheal.members.refusals import NoLedger
-from meitheal.members.tables import members
 from meitheal.schemes.books import Books, Lock, read_books, read_draft
 from meitheal.schemes.refusals import MonthDealt, MonthDeclared
 
@@ -29,8 +28,3 @@ def require_undealt(books: Books, month: Month, first_undealt: Month) -> None:
             field="month",
         )
     books.require_postable(month)
-
-
-def member_count(connection: Connection, books: Books) -> int:
-    last = connection.scalar(select(func.max(members.c.id)).filter_by(scheme_id=books.id))
-    return 0 if last is None else int(last) + 1

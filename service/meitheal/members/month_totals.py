@@ -12,8 +12,8 @@ from meitheal.kernel.ledger.month import Funds, Totals
 from meitheal.kernel.money import money_text, to_cents
 from meitheal.kernel.months import Month
 from meitheal.members import roll
-from meitheal.members.ledger import member_count
 from meitheal.members.refusals import InputsNoLongerValid, OpeningMismatch, TotalsDisagree
+from meitheal.members.roll import member_count
 from meitheal.members.run import Run, run_open_month
 from meitheal.members.tables import ledger_months, payroll_batches
 from meitheal.schemes.books import Books
@@ -37,7 +37,7 @@ def with_ledger_cash(connection: Connection, books: Books, draft: Draft) -> Draf
     ):
         return draft
     totals, faults, count = Totals(), list[Fault](), 0
-    for selection in Selection.slices(member_count(connection, books)):
+    for selection in Selection.slices(member_count(connection, books.id)):
         run = run_open_month(connection, books, selection)
         totals += Totals.of(run.accounts, run.movements)
         if found := len(run.refused) + int(run.stray_lines.sum()):
@@ -103,7 +103,7 @@ def _faults(connection: Connection, books: Books, run: Run) -> list[Fault]:
             (run.lines.member_id.item(line), f"contributions.{name}", detail, "not_active")
         )
     ids = pl.DataFrame({"member_id": [each[0] for each in found]})
-    names = roll.named(connection, books, ids)["member"]
+    names = roll.named(connection, books.id, ids)["member"]
     return [
         Fault(f"Member {name}: {detail}", field=field, value=name, code=code)
         for name, (_, field, detail, code) in zip(names, found, strict=True)

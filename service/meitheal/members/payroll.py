@@ -161,7 +161,7 @@ def _checked_lines(
             )
             table.reject_rows(rows, payer, detail, "amount_off_rate")
 
-    frame = roll.identified(connection, books, table.frame.drop(PAYERS))
+    frame = roll.identified(connection, books.id, table.frame.drop(PAYERS))
     if frame["member_id"].has_nulls():
         strangers = frame.filter(pl.col("member_id").is_null(), pl.col("member").is_not_null())
         table.reject_rows(strangers, "member", "is not enrolled", "unknown_member")

@@ -21,9 +21,10 @@ from meitheal.kernel.months import Month
 from meitheal.kernel.numbers import Flags, Ints
 from meitheal.members import account_rows, roll
 from meitheal.members.event_store import read_events
-from meitheal.members.ledger import member_count, open_ledger
+from meitheal.members.ledger import open_ledger
 from meitheal.members.month_totals import read_ledger_month
 from meitheal.members.payroll_store import read_lines
+from meitheal.members.roll import member_count
 from meitheal.members.run import run_months
 from meitheal.members.schemas.reports import Credit, Reconciliation
 from meitheal.members.tables import member_events, payroll_batches, wind_up_payments
@@ -176,7 +177,7 @@ def _page(
     texts: Sequence[str],
 ) -> FramePage:
     """Works through the members in growing slices, until the page is full."""
-    after, count = window.after(serial), member_count(connection, books)
+    after, count = window.after(serial), member_count(connection, books.id)
     start, size = min((after or 0) // _ROWS_A_MEMBER, count), min(2 * window.limit, bulk.SLICE)
     place = pl.col("member_id") * _ROWS_A_MEMBER + pl.int_range(pl.len()).over("member_id")
     parts: list[pl.DataFrame] = []
@@ -185,7 +186,7 @@ def _page(
         rows = rows.sort("member_id", maintain_order=True).with_columns(place=place)
         parts.append(rows if after is None else rows.filter(pl.col("place") > after))
         start, size = start + size, min(4 * size, bulk.SLICE)
-    frame = roll.named(connection, books, pl.concat(parts).head(window.limit + 1))
+    frame = roll.named(connection, books.id, pl.concat(parts).head(window.limit + 1))
     frame = frame.with_columns(shown(name, "money") for name in money)
     return FramePage.of(frame, window.limit, "place", ["member", *texts])
 

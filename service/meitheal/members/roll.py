@@ -2,15 +2,13 @@
 
 import numpy as np
 import polars as pl
-from sqlalchemy import Connection, bindparam, select
+from sqlalchemy import Connection, bindparam, func, select
 
 from meitheal.db import bulk
 from meitheal.db.bulk import Selection
 from meitheal.kernel.months import Month
-from meitheal.members.ledger import member_count
 from meitheal.members.refusals import MemberNotFound
 from meitheal.members.tables import members
-from meitheal.schemes.books import Books
 
 # Looking a reference up costs about this many times as much as reading one in order.
 _LOOKUP_COST = 12
@@ -20,46 +18,51 @@ _FIND = select(members.c.id, members.c.month).where(
 )
 
 
-def find_member(connection: Connection, books: Books, reference: str) -> tuple[int, Month]:
+def member_count(connection: Connection, scheme_id: int) -> int:
+    last = connection.scalar(select(func.max(members.c.id)).filter_by(scheme_id=scheme_id))
+    return 0 if last is None else int(last) + 1
+
+
+def find_member(connection: Connection, scheme_id: int, reference: str) -> tuple[int, Month]:
     """The member's id and month of enrolment."""
-    row = connection.execute(_FIND, {"reference": reference, "scheme": books.id}).first()
+    row = connection.execute(_FIND, {"reference": reference, "scheme": scheme_id}).first()
     if row is None:
         raise MemberNotFound(f"There is no member '{reference}'.")
     return row.id, row.month
 
 
-def identified(connection: Connection, books: Books, frame: pl.DataFrame) -> pl.DataFrame:
+def identified(connection: Connection, scheme_id: int, frame: pl.DataFrame) -> pl.DataFrame:
     """Adds `member_id` and `enrolled` for the `member` column. They are null for a stranger."""
-    count = member_count(connection, books) if frame.height > _FEW else 0
+    count = member_count(connection, scheme_id) if frame.height > _FEW else 0
     if count and frame.height * _LOOKUP_COST > count:
-        parts = [references(connection, books, each) for each in Selection.slices(count)]
+        parts = [references(connection, scheme_id, each) for each in Selection.slices(count)]
     else:
         wanted = frame["member"].drop_nulls().unique()
         parts = [
-            _read(connection, books, "reference = ANY(string_to_array(%s, E'\\n'))", joined)
+            _read(connection, scheme_id, "reference = ANY(string_to_array(%s, E'\\n'))", joined)
             for start in range(0, wanted.len() + 1, bulk.SLICE)
             for joined in [wanted.slice(start, bulk.SLICE).str.join("\n").item()]
         ]
     return frame.join(pl.concat(parts), on="member", how="left", maintain_order="left")
 
 
-def references(connection: Connection, books: Books, selection: Selection) -> pl.DataFrame:
+def references(connection: Connection, scheme_id: int, selection: Selection) -> pl.DataFrame:
     """`member`, `member_id` and `enrolled`."""
-    return _read(connection, books, selection.where("id"))
+    return _read(connection, scheme_id, selection.where("id"))
 
 
-def named(connection: Connection, books: Books, frame: pl.DataFrame) -> pl.DataFrame:
+def named(connection: Connection, scheme_id: int, frame: pl.DataFrame) -> pl.DataFrame:
     """Adds `member` for the `member_id` column."""
-    roll = references(connection, books, Selection.of(frame["member_id"].to_numpy()))
+    roll = references(connection, scheme_id, Selection.of(frame["member_id"].to_numpy()))
     return frame.join(roll.drop("enrolled"), on="member_id", how="left", maintain_order="left")
 
 
-def _read(connection: Connection, books: Books, where: str, *values: object) -> pl.DataFrame:
+def _read(connection: Connection, scheme_id: int, where: str, *values: object) -> pl.DataFrame:
     # A reference never holds a line end.
     text, ids, months = bulk.fetch_row(
         connection,
         "SELECT string_agg(reference, E'\\n'), string_agg(int4send(id), ''), "
-        f"string_agg(date_send(month), '') FROM members WHERE scheme_id = {books.id} AND {where}",
+        f"string_agg(date_send(month), '') FROM members WHERE scheme_id = {scheme_id} AND {where}",
         *values,
     )
     return pl.DataFrame(

@@ -11,7 +11,8 @@ from meitheal.files.table import shown
 from meitheal.kernel.ledger.accounts import Status
 from meitheal.kernel.months import NEVER
 from meitheal.members import account_rows, roll
-from meitheal.members.ledger import member_count, open_ledger
+from meitheal.members.ledger import open_ledger
+from meitheal.members.roll import member_count
 from meitheal.members.schemas.members import MemberSummary
 from meitheal.schemes.books import Books
 
@@ -23,14 +24,14 @@ def get_member(connection: Connection, name: str, reference: str) -> MemberSumma
 
 
 def show_member(connection: Connection, books: Books, reference: str) -> MemberSummary:
-    member_id, _ = roll.find_member(connection, books, reference)
+    member_id, _ = roll.find_member(connection, books.id, reference)
     frame = _summaries(connection, books, Selection.of([member_id]))
     return MemberSummary.model_validate(frame.row(0, named=True))
 
 
 def list_members(connection: Connection, name: str, window: Window) -> FramePage:
     books, after = open_ledger(connection, name), window.after(serial)
-    start, count = 0 if after is None else after + 1, member_count(connection, books)
+    start, count = 0 if after is None else after + 1, member_count(connection, books.id)
     selection = Selection(np.arange(start, min(start + window.limit + 1, count)))
     return FramePage.of(
         _summaries(connection, books, selection), window.limit, "member_id", ["member"]
@@ -38,7 +39,7 @@ def list_members(connection: Connection, name: str, window: Window) -> FramePage
 
 
 def _summaries(connection: Connection, books: Books, selection: Selection) -> pl.DataFrame:
-    names = roll.references(connection, books, selection).sort("member_id")
+    names = roll.references(connection, books.id, selection).sort("member_id")
     accounts = account_rows.last_accounts(connection, books, selection)
     enrolments = account_rows.read_enrolments(connection, books, None, selection)
     at = selection.positions(enrolments["id"])

@@ -32,7 +32,7 @@ def statement(
     connection: Connection, name: str, reference: str, window: Window
 ) -> Page[StatementMonth]:
     books = open_ledger(connection, name)
-    member_id, first = roll.find_member(connection, books, reference)
+    member_id, first = roll.find_member(connection, books.id, reference)
     if after := window.after(Month.parse):
         first = max(first, after + 1)
     last = min(first + window.limit, books.open_month - 1)

@@ -47,6 +47,10 @@ members = Table(
     Column("lif_balance", BigInteger),
     Column("lif_payout", BigInteger),
     Column("earnings_this_year", BigInteger),
+    # For survival pools and CDC plans, which also use `opening_balance` and `pension`.
+    Column("sex", SmallInteger),  # 0 male, 1 female
+    Column("allocation", BigInteger),
+    Column("lives", Integer),
     UniqueConstraint("reference", "scheme_id", name="members_by_reference"),
     Index("members_by_month", "month", "scheme_id", "id"),
 )

@@ -9,19 +9,19 @@ from sqlalchemy import Connection, exists, select
 from meitheal.access.tables import audit_events
 from meitheal.access.work import Outcome, Work
 from meitheal.datasets.mortality import resolve
-from meitheal.db import bulk
 from meitheal.db.bulk import Arrays
-from meitheal.db.partitions import Partition, PartitionWriter
+from meitheal.db.partitions import Partition, PartitionWriter, written
 from meitheal.fields import money_out, rate_out
 from meitheal.hashing import digest
 from meitheal.kernel.ledger.protection import Policies, Promises
 from meitheal.kernel.ledger.wind_up import distribute
 from meitheal.kernel.money import total
 from meitheal.kernel.numbers import Ints
-from meitheal.members.ledger import member_count, open_ledger
+from meitheal.members.ledger import open_ledger
 from meitheal.members.month_totals import opening_funds
 from meitheal.members.protection_fund import all_opening_accounts, assumed_return
 from meitheal.members.refusals import InputsPending, NotWoundUp
+from meitheal.members.roll import member_count
 from meitheal.members.run import last_rates
 from meitheal.members.schemas.reports import WindUp, WindUpInput
 from meitheal.members.tables import member_events, payroll_batches, wind_up_payments, wind_ups
@@ -88,7 +88,7 @@ def check_wind_up(connection: Connection, books: Books) -> Iterator[Mismatch]:
 
 
 def _holdings(connection: Connection, books: Books) -> tuple[Ints, Policies]:
-    balances, policies = np.zeros(member_count(connection, books), dtype=np.int64), []
+    balances, policies = np.zeros(member_count(connection, books.id), dtype=np.int64), []
     for accounts in all_opening_accounts(connection, books):
         balances[accounts.member_id] = accounts.balance + accounts.lif_balance
         policies.append(Policies.of(accounts, books.open_month, last_rates(books)))
@@ -122,10 +122,7 @@ def _distribution(
 
 
 def _written(connection: Connection | None, books: Books, rows: Arrays) -> PartitionWriter:
-    writer = PartitionWriter(Partition(wind_up_payments, books.id, books.open_month), connection)
-    for start in range(0, len(rows["member_id"]), bulk.SLICE):
-        writer.write({name: values[start : start + bulk.SLICE] for name, values in rows.items()})
-    return writer
+    return written(Partition(wind_up_payments, books.id, books.open_month), connection, rows)
 
 
 def _require_nothing_pending(connection: Connection, books: Books) -> None:

@@ -1,7 +1,6 @@
 """Creating and reading schemes."""
 
 from sqlalchemy import Connection
-from sqlalchemy.dialects.postgresql import insert
 
 from meitheal.access.caller import Caller
 from meitheal.access.work import Outcome, Work
@@ -11,8 +10,7 @@ from meitheal.fields import Page, rate_out
 from meitheal.kernel.cycle import NoBuffer
 from meitheal.kernel.terms import check_margin
 from meitheal.schemes.books import Books, read_books
-from meitheal.schemes.records import scheme_hash
-from meitheal.schemes.refusals import SchemeExists
+from meitheal.schemes.register import register, visible
 from meitheal.schemes.rules import rules_of, stored_rules
 from meitheal.schemes.schemas.terms import Scheme, SchemeSummary, SchemeTerms, TermsInForce
 from meitheal.schemes.tables import schemes
@@ -20,24 +18,8 @@ from meitheal.schemes.tables import schemes
 
 def create_scheme(work: Work, name: str, settings: SchemeTerms) -> Outcome[Scheme]:
     _check(settings)
-    terms = settings.model_dump(mode="json")
-    created = work.connection.scalar(
-        insert(schemes)
-        .values(name=name, terms=terms, hash=scheme_hash(name, terms), created_by=work.caller.key)
-        .on_conflict_do_nothing()
-        .returning(schemes.c.id)
-    )
-    books = read_books(work.connection, name)
-    if created:
-        work.record("scheme_created", name)
-    for field in SchemeTerms.model_fields:
-        if getattr(books.settings, field) != getattr(settings, field):
-            raise SchemeExists(
-                f"The scheme '{name}' exists, and its {field} differs. Post a review to change "
-                "its terms, or choose another name.",
-                field=field,
-            )
-    return Outcome(_present(books), bool(created))
+    created = register(work, "scheme", name, settings)
+    return Outcome(get_scheme(work.connection, name), created)
 
 
 def get_scheme(connection: Connection, name: str) -> Scheme:
@@ -45,9 +27,7 @@ def get_scheme(connection: Connection, name: str) -> Scheme:
 
 
 def list_schemes(connection: Connection, caller: Caller, window: Window) -> Page[SchemeSummary]:
-    query = window.apply(schemes.select(), schemes.c.name, str)
-    if caller.schemes is not None:
-        query = query.where(schemes.c.name.in_(caller.schemes))
+    query = window.apply(visible(caller, "scheme"), schemes.c.name, str)
     summaries = []
     for row in connection.execute(query):
         settings = stored_rules(row.terms).settings

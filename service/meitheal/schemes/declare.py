@@ -1,30 +1,32 @@
 """Declaring: making a month final."""
 
 from meitheal.access.work import Outcome, Work
-from meitheal.errors import Invalid, PreconditionFailed, PreconditionRequired
+from meitheal.errors import Invalid
 from meitheal.fields import rate_out
 from meitheal.kernel.months import Month
 from meitheal.members.credit import credit_members
 from meitheal.members.month_totals import with_ledger_cash
 from meitheal.schemes import store
 from meitheal.schemes.books import Books, get_declared, read_books, read_draft
-from meitheal.schemes.months import etag_of, show_declared
+from meitheal.schemes.months import show_declared
 from meitheal.schemes.post import repeated, with_cashflow, with_valuation
 from meitheal.schemes.records import Declared, Draft, Signatures
 from meitheal.schemes.refusals import SecondKeyRequired
 from meitheal.schemes.schemas.months import MonthInput, SchemeMonth
+from meitheal.schemes.sign_off import check_preview, check_second_key
 
 
 def declare(work: Work, name: str, month: Month, if_match: str | None) -> Outcome[SchemeMonth]:
     books = read_books(work.connection, name, lock="alone")
     if books.is_declared(month):
         declared = get_declared(work.connection, books, month)
-        _check_preview(if_match, declared.content_hash)
+        check_preview(if_match, declared.content_hash)
         return Outcome(show_declared(declared))
     books.require_open(month)
     draft = read_draft(work.connection, books, month)
     if books.settings.second_key_declares:
-        _check_second_key(work.caller.key, books, draft, if_match)
+        authors = (draft.cashflow_by, draft.valuation_by, *(each.made_by for each in books.pending))
+        check_second_key(work.caller.key, authors, if_match)
     declared = _book(work, books, draft, if_match)
     store.drop_draft(work.connection, books.id, month)
     return Outcome(show_declared(declared), created=True)
@@ -65,7 +67,7 @@ def _book(work: Work, books: Books, draft: Draft, if_match: str | None = None) -
     draft = with_ledger_cash(work.connection, books, draft)
     preview = books.preview(draft)
     content_hash = books.content_hash(preview)
-    _check_preview(if_match, content_hash)
+    check_preview(if_match, content_hash)
     assert draft.cashflow_by and draft.valuation_by
     key = work.caller.key
     signatures = Signatures(draft.cashflow_by, draft.valuation_by, draft.dealt_by or key, key)
@@ -84,26 +86,3 @@ def _book(work: Work, books: Books, draft: Draft, if_match: str | None = None) -
         hash=declared.hash,
     )
     return declared
-
-
-def _check_second_key(key: str, books: Books, draft: Draft, if_match: str | None) -> None:
-    if key in (draft.cashflow_by, draft.valuation_by, *(each.made_by for each in books.pending)):
-        raise SecondKeyRequired(
-            f"The key '{key}' posted inputs or corrections for {draft.month}: use another."
-        )
-    if if_match is None or if_match.strip() == "*":
-        raise PreconditionRequired(
-            f"Read {draft.month}, check it, and send its ETag as If-Match.", field="If-Match"
-        )
-
-
-def _check_preview(if_match: str | None, content_hash: str) -> None:
-    if if_match is None:
-        return
-    # A proxy that compresses replies marks their tags weak, and a shell may drop the quotes.
-    named = {tag.strip().removeprefix("W/") for tag in if_match.split(",")}
-    if not named & {"*", content_hash, etag_of(content_hash)}:
-        raise PreconditionFailed(
-            "The month's figures are not those of that preview. Read the month again.",
-            field="If-Match",
-        )

@@ -4,13 +4,13 @@ from meitheal.errors import Conflict, Forbidden, Invalid, NotFound
 
 
 class SchemeNotFound(NotFound):
-    """There is no scheme of this name."""
+    """There is no scheme, pool or plan of this name."""
 
     code = "scheme_not_found"
 
 
 class SchemeExists(Conflict):
-    """A scheme of this name has other terms. Terms change only by review."""
+    """The name is in use, with other terms. A scheme's terms change only by review."""
 
     code = "scheme_exists"
 

@@ -2,15 +2,23 @@
 
 from typing import Annotated
 
-from fastapi import Header, Query, Response
+from fastapi import Query, Response
 
-from meitheal.errors import HistoryDamaged, PreconditionFailed, PreconditionRequired
+from meitheal.errors import HistoryDamaged
 from meitheal.fields import MonthField, Page, PositiveMoney
 from meitheal.files.options import ImportOptions
 from meitheal.http.bodies import Upload
-from meitheal.http.call import Call, CallContext
+from meitheal.http.call import Call
 from meitheal.http.listing import Listing, bulk_response
-from meitheal.http.routing import FileBody, Routes, example_body, in_path, in_query, name_in_path
+from meitheal.http.routing import (
+    FileBody,
+    IfMatch,
+    Routes,
+    example_body,
+    in_path,
+    in_query,
+    name_in_path,
+)
 from meitheal.kernel import cycle, terms
 from meitheal.kernel.alerts import OutlierNotConfirmed
 from meitheal.kernel.money import FigureOutOfRange
@@ -47,6 +55,7 @@ from meitheal.schemes.schemas.months import (
     Verification,
 )
 from meitheal.schemes.schemas.terms import Scheme, SchemeSummary, SchemeTerms
+from meitheal.schemes.sign_off import SIGN_OFF_REFUSALS
 
 catalogue = Routes("/v1/schemes", "Schemes")
 routes = catalogue.under("/{scheme}", refusals.SchemeNotFound, HistoryDamaged)
@@ -74,12 +83,6 @@ _VALUE = (
 _INCOMPLETE = (refusals.CashflowMissing, refusals.ValuationMissing)
 _FROZEN = (refusals.MonthDealt, refusals.MonthDeclared)
 _ONE_STEP = (*_VALUE, *_FROZEN, refusals.SecondKeyRequired)
-
-
-def _tagged(call: CallContext, month: SchemeMonth) -> SchemeMonth:
-    if month.etag:
-        call.response.headers["ETag"] = month.etag
-    return month
 
 
 @catalogue.put(
@@ -129,19 +132,19 @@ def post_cashflow(
     At net exit the fund pays at market value and the buffer takes the difference. For a month
     further ahead, the instruction is null until the month before it is declared.
     """
-    return _tagged(call, call.write(post.post_cashflow, scheme, month, cashflow))
+    return call.tagged(call.write(post.post_cashflow, scheme, month, cashflow), SchemeMonth)
 
 
 @routes.post("/months/{month}/dealing", "operator", *_CASH, refusals.CashflowMissing, creates=True)
 def deal_month(call: Call, scheme: SchemeName, month: January) -> SchemeMonth:
     """Freeze the month's cash, and get the final dealing instruction. Then move the money."""
-    return _tagged(call, call.write(deal.deal, scheme, month))
+    return call.tagged(call.write(deal.deal, scheme, month), SchemeMonth)
 
 
 @routes.delete("/months/{month}/dealing", "admin", refusals.MonthDeclared, refusals.MonthNotFound)
 def withdraw_dealing(call: Call, scheme: SchemeName, month: January) -> SchemeMonth:
     """Reopen a month that is dealt but not declared. The withdrawn instruction is recorded."""
-    return _tagged(call, call.write(deal.withdraw_dealing, scheme, month))
+    return call.tagged(call.write(deal.withdraw_dealing, scheme, month), SchemeMonth)
 
 
 @routes.put("/months/{month}/valuation", "operator", *_VALUE, refusals.MonthDeclared, creates=True)
@@ -152,7 +155,7 @@ def post_valuation(
     valuation: Annotated[ValuationInput, example_body({"market_value": "9.67"})],
 ) -> SchemeMonth:
     """Post the month's closing market value and preview its return. Replaceable until declared."""
-    return _tagged(call, call.write(post.post_valuation, scheme, month, valuation))
+    return call.tagged(call.write(post.post_valuation, scheme, month, valuation), SchemeMonth)
 
 
 @routes.post(
@@ -160,21 +163,17 @@ def post_valuation(
     "operator",
     *_VALUE,
     *_INCOMPLETE,
-    refusals.SecondKeyRequired,
-    PreconditionFailed,
-    PreconditionRequired,
+    *SIGN_OFF_REFUSALS,
     creates=True,
 )
 def declare_month(
     call: Call,
     scheme: SchemeName,
     month: January,
-    if_match: Annotated[
-        str | None, Header(description="The preview's `ETag`: declare those figures or nothing.")
-    ] = None,
+    if_match: IfMatch = None,
 ) -> SchemeMonth:
     """Make the month final, dealing it first if need be. A repeat returns the same month."""
-    return _tagged(call, call.write(declare.declare, scheme, month, if_match))
+    return call.tagged(call.write(declare.declare, scheme, month, if_match), SchemeMonth)
 
 
 @routes.put("/months/{month}", "operator", *_ONE_STEP, creates=True)
@@ -188,13 +187,13 @@ def post_and_declare_month(
     ],
 ) -> SchemeMonth:
     """Post, deal and declare a month in one transaction."""
-    return _tagged(call, call.write(declare.post_and_declare, scheme, month, inputs))
+    return call.tagged(call.write(declare.post_and_declare, scheme, month, inputs), SchemeMonth)
 
 
 @routes.get("/months/{month}", "reader", refusals.MonthNotFound)
 def get_month(call: Call, scheme: SchemeName, month: February) -> SchemeMonth:
     """Read a month: as declared, or as it stands so far."""
-    return _tagged(call, call.read(months.get_month, scheme, month))
+    return call.tagged(call.read(months.get_month, scheme, month), SchemeMonth)
 
 
 @routes.post(

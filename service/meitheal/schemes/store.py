@@ -37,15 +37,15 @@ _SAVE_DRAFT = _NEW_DRAFT.on_conflict_do_update(
 )
 
 
-def scheme_row(connection: Connection, name: str) -> Row[*tuple[Any, ...]]:
+def scheme_row(connection: Connection, name: str, kind: str = "scheme") -> Row[*tuple[Any, ...]]:
     row = connection.execute(_SCHEME, {"name": name}).first()
-    if row is None:
-        raise SchemeNotFound(f"There is no scheme named '{name}'.")
+    if row is None or row.kind != kind:
+        raise SchemeNotFound(f"There is no {kind} named '{name}'.")
     return row
 
 
-def scheme_names(connection: Connection) -> list[str]:
-    return list(connection.scalars(select(schemes.c.name).order_by(schemes.c.name)))
+def kinds_by_name(connection: Connection) -> dict[str, str]:
+    return dict(connection.execute(select(schemes.c.name, schemes.c.kind).order_by("name")).all())
 
 
 def find_declared(connection: Connection, scheme_id: int, month: Month) -> Declared | None:

@@ -24,6 +24,7 @@ schemes = Table(
     metadata,
     Column("id", Integer, Identity(), primary_key=True),
     Column("name", Text, nullable=False, unique=True),
+    Column("kind", Text, nullable=False, server_default="scheme"),
     Column("terms", JSONB, nullable=False),
     Column("hash", Text, nullable=False),
     Column("created_by", Text, nullable=False),

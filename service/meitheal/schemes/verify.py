@@ -21,7 +21,7 @@ from meitheal.schemes.rules import stored_rules
 from meitheal.schemes.schemas.months import Difference, Verification
 
 # What arithmetic on altered rows can raise.
-_DAMAGE = (Refusal, ArithmeticError, LookupError, TypeError, ValueError)
+DAMAGE = (Refusal, ArithmeticError, LookupError, TypeError, ValueError)
 
 
 def verify(connection: Connection, name: str) -> Verification:
@@ -38,7 +38,7 @@ def verify(connection: Connection, name: str) -> Verification:
             if differences := list(_check_month(books, declared, history, corrections)):
                 break
             if books.has_ledger and (
-                differences := _named(check_members(connection, books, declared))
+                differences := differences_among(check_members(connection, books, declared))
             ):
                 break
             books = books.after(declared)
@@ -55,8 +55,8 @@ def verify(connection: Connection, name: str) -> Verification:
             if not differences:
                 pending = corrections[books.correction_count :]
                 final = replace(books, pending=pending, is_wound_up=row.is_wound_up)
-                differences = _named(check_wind_up(connection, final))
-    except _DAMAGE as error:
+                differences = differences_among(check_wind_up(connection, final))
+    except DAMAGE as error:
         differences = [Difference(field="inputs", stored=None, recomputed=str(error))]
     return Verification(
         ok=not differences,
@@ -113,7 +113,7 @@ def _check_entries(kind: str, entries: Sequence[Entry]) -> Iterator[Difference]:
         yield from _compare(f"{kind}.{entry.number}.hash", entry.hash, entry.content_hash)
 
 
-def _named(comparisons: Iterable[Mismatch]) -> list[Difference]:
+def differences_among(comparisons: Iterable[Mismatch]) -> list[Difference]:
     return [difference for each in comparisons for difference in _compare(*each)]
 
 

@@ -37,7 +37,7 @@ def execute(database: Database, cores: Cores, study_id: str, must_stop: Callable
         if must_stop():
             update(status="queued", progress=0, attempts=studies.c.attempts - 1)
             raise Interrupted
-        if not update(progress=min(share, 0.99)):
+        if not update(progress=func.greatest(studies.c.progress, min(share, 0.99))):
             raise _Cancelled
 
     if not update(

@@ -2,12 +2,14 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from pydantic import BaseModel
 from sqlalchemy import Connection
 
 from meitheal.errors import Invalid
+from meitheal.kernel.tally import chunk_sizes
 from meitheal.web.document import Document
 
 # Runs tasks wherever there are cores, and gives their results in order. A task must pickle.
@@ -37,6 +39,21 @@ class Kind:
     result: type[BaseModel]
     prepare: Callable[[Connection, Any, Mapping[str, Any] | None], Callable[[Compute], BaseModel]]
     document: Callable[[Any, Any], Document]
+
+
+def in_chunks(
+    compute: Compute,
+    runs: Sequence[Callable[[int, int, int], Any]],
+    paths: int,
+    largest: int,
+    seed: int,
+) -> list[list[Any]]:
+    """Each run's results, by chunk. A run takes the chunk's paths, the seed and the chunk's number."""
+    sizes = chunk_sizes(paths, largest)
+    results = compute(
+        [partial(run, size, seed, at) for run in runs for at, size in enumerate(sizes)]
+    )
+    return [results[start : start + len(sizes)] for start in range(0, len(results), len(sizes))]
 
 
 def require_affordable(work: float) -> None:

@@ -4,10 +4,14 @@ from typing import Annotated
 
 from pydantic import Field
 
-from meitheal.studies import backtest, feasibility, simulation
+from meitheal.studies import backtest, cdc, feasibility, simulation
+from meitheal.studies.comparison import prepare_comparison
 from meitheal.studies.kind import Kind
+from meitheal.studies.reports import cdc as plan_reports
 from meitheal.studies.reports import simulation as reports
 from meitheal.studies.reports.feasibility import feasibility_document
+from meitheal.studies.reports.survival_pool import pool_document
+from meitheal.studies.schemas import cdc as plans
 from meitheal.studies.schemas.inputs import Backtest, Feasibility, Simulation, Sweep
 from meitheal.studies.schemas.results import (
     BacktestResult,
@@ -16,6 +20,7 @@ from meitheal.studies.schemas.results import (
     SweepResult,
 )
 from meitheal.studies.schemas.study import StoredStudy
+from meitheal.studies.survival_pool import PoolStudy, PoolStudyResult, prepare_pool
 
 KINDS = {
     "backtest": Kind(
@@ -28,10 +33,57 @@ KINDS = {
     "feasibility": Kind(
         Feasibility, FeasibilityResult, feasibility.prepare_feasibility, feasibility_document
     ),
+    "survival_pool": Kind(PoolStudy, PoolStudyResult, prepare_pool, pool_document),
+    "cdc": Kind(plans.Cdc, plans.CdcResult, cdc.prepare_cdc, plan_reports.cdc_document),
+    "cdc_cross_subsidies": Kind(
+        plans.CrossSubsidies,
+        plans.CrossSubsidiesResult,
+        cdc.prepare_cross_subsidies,
+        plan_reports.cross_subsidies_document,
+    ),
+    "cdc_calibration": Kind(
+        plans.Calibration,
+        plans.CalibrationResult,
+        cdc.prepare_calibration,
+        plan_reports.calibration_document,
+    ),
+    "cdc_contribution_search": Kind(
+        plans.ContributionSearch,
+        plans.SearchResult,
+        cdc.prepare_search,
+        plan_reports.search_document,
+    ),
+    "comparison": Kind(
+        plans.Comparison,
+        plans.ComparisonResult,
+        prepare_comparison,
+        plan_reports.comparison_document,
+    ),
 }
 
-AnyInput = Annotated[Backtest | Simulation | Sweep | Feasibility, Field(discriminator="kind")]
-AnyResult = BacktestResult | FeasibilityResult | SimulationResult | SweepResult
+_PlanInput = (
+    plans.Cdc
+    | plans.CrossSubsidies
+    | plans.Calibration
+    | plans.ContributionSearch
+    | plans.Comparison
+)
+AnyInput = Annotated[
+    Backtest | Simulation | Sweep | Feasibility | PoolStudy | _PlanInput,
+    Field(discriminator="kind"),
+]
+AnyResult = (
+    BacktestResult
+    | FeasibilityResult
+    | SimulationResult
+    | SweepResult
+    | PoolStudyResult
+    | plans.CdcResult
+    | plans.CrossSubsidiesResult
+    | plans.CalibrationResult
+    | plans.SearchResult
+    | plans.ComparisonResult
+)
 
 
 class Study(StoredStudy):

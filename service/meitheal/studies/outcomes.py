@@ -66,7 +66,7 @@ def yearly(plan: Plan, tally: Tally) -> list[SimulatedYear]:
     return [SimulatedYear(year=at + 1, **row(tally, fields, at)) for at in range(plan.years)]
 
 
-def row(tally: Tally, fields: Sequence[str], at: int) -> dict[str, Any]:
+def row(tally: Tally, fields: Sequence[str], at: int | tuple[()]) -> dict[str, Any]:
     """One row of each spread and each mean that is named among the fields."""
     found: dict[str, Any] = {}
     for name in fields:

@@ -15,8 +15,10 @@ from meitheal.db.paging import Window, serial
 from meitheal.errors import Conflict, NotFound
 from meitheal.fields import Page
 from meitheal.hashing import digest
+from meitheal.studies.cdc_model import default_table
 from meitheal.studies.kinds import KINDS, AnyInput, Study
 from meitheal.studies.live_start import start_from
+from meitheal.studies.schemas.cdc import CdcStudy
 from meitheal.studies.schemas.inputs import SimulatedStudy, StudyInput
 from meitheal.studies.schemas.study import StudySummary
 from meitheal.studies.tables import studies
@@ -56,6 +58,8 @@ def queue_study(work: Work, sent: AnyInput) -> Outcome[StudySummary]:
         work.caller.require_scheme(scheme)
         given, start = start_from(connection, sent)
         opening = start.model_dump(mode="json")
+    if isinstance(sent, CdcStudy) and sent.mortality_table is None:
+        given = sent.model_copy(update={"mortality_table": default_table()})
     KINDS[sent.kind].prepare(connection, given, opening)
     row = {
         "id": study_id,

@@ -11,6 +11,7 @@ from meitheal.fields import Page
 from meitheal.http.call import Call
 from meitheal.http.listing import Listing
 from meitheal.http.routing import Routes, example_body, name_in_path
+from meitheal.kernel.cdc.valuation import FloorAboveCap
 from meitheal.kernel.cycle import BondYieldRequired
 from meitheal.kernel.terms import MarginAboveCharge, ReviewNotAllowed
 from meitheal.schemes.refusals import MonthNotDeclared, SchemeNotFound, SchemeWoundUp
@@ -39,6 +40,7 @@ REPORT_HEADERS = {"Content-Security-Policy": "default-src 'none'; style-src 'uns
     ReviewNotAllowed,
     SchemeNotFound,
     SchemeWoundUp,
+    FloorAboveCap,
     MonthNotDeclared,
     *TABLE_REFUSALS,
     status=202,

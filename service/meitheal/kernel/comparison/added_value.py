@@ -40,7 +40,7 @@ class Assumptions:
     smoothed_charge: float = 0.005
     gratuity_rate: float = 0.25
     retirement_years: int = 22
-    residue: float = 0.1  # left at death, as a share of the fund after the gratuity
+    residue: float = 0.1  # left at death, as a share of the fund at retirement
     lifestyle: Lifestyle = Lifestyle()
 
     @property
@@ -91,6 +91,6 @@ def _benefits(years: int, fund: Lifestyle, given: Assumptions) -> tuple[float, f
     for growth in reversed(working):
         balance = balance * growth + growth**0.5
     annuity = float((retired ** -(np.arange(given.retirement_years) + 0.5)).sum())
-    return float(balance), float(
-        balance * (1 - given.residue * retired**-given.retirement_years) / annuity
-    )
+    left = given.residue / max(1 - given.gratuity_rate, 1e-9) * retired**-given.retirement_years
+    # A residue that the fund could never leave would otherwise give a pension below zero.
+    return float(balance), float(balance * max(1 - left, 0.01) / annuity)

@@ -85,6 +85,15 @@ class Membership:
         self.wage_index = self.wage_index * (1 + market.wage_growth)
         self._year += 1
 
+    def last_year_of(self, age: int) -> tuple[Floats, Floats]:
+        """What one who was this age was paid in the year just ended, and what they hold now."""
+        members = self._members
+        rows = members.aged(age + 1, age + 1)
+        instalment = members.instalment[rows][0]
+        first = instalment / np.maximum(self.growth.instalment, 1e-300)
+        paid = 12 * members.pension[rows][0] + first * self.growth.instalments_paid
+        return paid, members.balance[rows][0] + instalment * members.instalments_left(rows)[0]
+
     def _total(self, amounts: Floats, rows: slice) -> Floats:
         # Not a matrix product, whose last digits can depend on the number of threads.
         return np.asarray(np.einsum("i,ij->j", self._lives[rows], amounts[rows]))

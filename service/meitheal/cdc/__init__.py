@@ -1,0 +1,1 @@
+"""Shared-indexation CDC plans, live: one valuation a year."""

@@ -1,0 +1,1 @@
+"""Pooled survival funds, live: a cycle is opened, and then settled."""

@@ -1,0 +1,232 @@
+"""Working out a cycle's two steps: its opening, then its settlement."""
+
+from collections.abc import Mapping
+from fractions import Fraction
+from functools import partial
+from typing import Any, get_args
+
+import numpy as np
+import polars as pl
+from sqlalchemy import Connection
+
+from meitheal.datasets.mortality import resolve
+from meitheal.db.bulk import Arrays, Selection
+from meitheal.errors import Fault
+from meitheal.fields import money_out, notices, rate_out
+from meitheal.files.mortality import Sex
+from meitheal.kernel import survival_pool
+from meitheal.kernel.ledger.accounts import EPOCH, age_in_months
+from meitheal.kernel.ledger.rules import AmountTooLarge
+from meitheal.kernel.money import (
+    UNIT,
+    multiply_divide,
+    quotient,
+    require_bookable,
+    scale,
+    to_cents,
+    total,
+    units,
+)
+from meitheal.kernel.months import Month
+from meitheal.kernel.numbers import Ints
+from meitheal.members import roll
+from meitheal.members.admission import enrolled
+from meitheal.pools import schemas
+from meitheal.pools.schemas import PoolTerms, PoolValuation
+from meitheal.pools.tables import pool_settlements, pool_stakes
+from meitheal.schemes.refusals import ValuationMissing
+from meitheal.steps.book import Book, NoMembers, Posted, Product, Step, Worked
+from meitheal.steps.inputs import ABSENT, spread_over
+from meitheal.steps.member_rows import joined
+from meitheal.validation import MAX_FAULTS, summary
+
+PoolBook = Book[PoolTerms]
+SEXES = get_args(Sex)
+
+
+def opening_step(cycle: int) -> int:
+    return 2 * cycle - 2
+
+
+def start_of(terms: PoolTerms, cycle: int) -> Month:
+    return terms.start_month + 12 * terms.cycle_years * (cycle - 1)
+
+
+def floors(terms: PoolTerms, date_of_birth: Ints, cycle: int) -> Ints:
+    ages = age_in_months(date_of_birth, start_of(terms, cycle)) // 12
+    least = np.full(len(ages), units(terms.floor))
+    for step_down in sorted(terms.step_downs, key=lambda each: each.from_age):
+        least[ages >= step_down.from_age] = units(step_down.floor)
+    return least
+
+
+def _step(book: PoolBook, number: int) -> Step:
+    cycle = number // 2 + 1
+    month = start_of(book.terms, cycle)
+    if number == opening_step(cycle):
+        opening = partial(_open, book, cycle)
+        return Step(
+            f"The opening of cycle {cycle}", month, pool_stakes, schemas.Opening, opening, True
+        )
+    settling = partial(_settle, book, cycle)
+    return Step(
+        f"The settlement of cycle {cycle}",
+        month,
+        pool_settlements,
+        schemas.Settlement,
+        settling,
+        False,
+    )
+
+
+POOLS = Product("survival pool", PoolTerms, _step)
+
+
+def _open(
+    book: PoolBook, cycle: int, connection: Connection, inputs: Mapping[str, Posted], _: Any
+) -> Worked:
+    terms, month, rows = book.terms, start_of(book.terms, cycle), _members(connection, book, cycle)
+    if not len(ids := rows["member_id"]):
+        raise NoMembers("The pool has no living member to open a cycle for.")
+    for choice in inputs.values():
+        rows["chosen_allocation"][ids.searchsorted(choice.content["member_id"])] = choice.content[
+            "allocation"
+        ]
+    rows["allocation"] = np.maximum(
+        rows["chosen_allocation"], floors(terms, rows["date_of_birth"], cycle)
+    )
+    q, ages = np.zeros_like(ids), age_in_months(rows["date_of_birth"], month) // 12
+    for code, sex in enumerate(SEXES):
+        table, its = resolve(connection, getattr(terms.mortality_tables, sex)), rows["sex"] == code
+        # Whoever has outlived the table is, by it, certain to die.
+        q[its] = survival_pool.cycle_death_rates(
+            table, np.minimum(ages[its], table.last_age), terms.cycle_years
+        )
+    stakes = survival_pool.stakes_of(rows["balance"], rows["allocation"], q)
+    rows |= {"q": q, "stake": stakes, "sum_at_risk": survival_pool.sums_at_risk(stakes, q)}
+    rows["expected_credit"] = survival_pool.expected_credits(stakes, q, terms.method)
+    require_bookable(total(rows["balance"]))
+    figures = schemas.OpeningFigures(
+        cycle=cycle,
+        start_month=month,
+        members=len(ids),
+        balances=money_out(total(rows["balance"])),
+        stakes=money_out(total(stakes)),
+        sums_at_risk=money_out(total(rows["sum_at_risk"])),
+        expected_deaths=rate_out(Fraction(total(q), UNIT)),
+        warnings=notices(survival_pool.fairness_alerts(stakes, q, terms.method)),
+    )
+    return Worked(figures, rows)
+
+
+def _members(connection: Connection, book: PoolBook, cycle: int) -> Arrays:
+    """The last cycle's survivors, and those who join now."""
+    when = f"month = '{start_of(book.terms, cycle).first_day}'"
+    new = enrolled(
+        connection, book.id, when, "date_of_birth", "sex", "allocation", "opening_balance"
+    )
+    new["chosen_allocation"], new["balance"] = new.pop("allocation"), new.pop("opening_balance")
+    if cycle == 1:
+        return new
+    last = book.rows(
+        connection, opening_step(cycle - 1), "date_of_birth", "sex", "chosen_allocation"
+    )
+    settled = book.rows(connection, opening_step(cycle) - 1, "died", "closing_balance")
+    last["balance"] = settled["closing_balance"]
+    return joined({name: values[settled["died"] == 0] for name, values in last.items()}, new)
+
+
+def _settle(
+    book: PoolBook, cycle: int, connection: Connection, inputs: Mapping[str, Posted], _: Any
+) -> Worked:
+    if "valuation" not in inputs:
+        raise ValuationMissing(f"Post the valuation of cycle {cycle}.", field="pool_return")
+    given, moves = (
+        PoolValuation.model_validate(inputs["valuation"].content),
+        inputs.get("movements"),
+    )
+    opening = book.rows(connection, opening_step(cycle), "balance", "stake", "q")
+    ids, stakes, q = opening["member_id"], opening["stake"], opening["q"]
+    account = opening["balance"] - stakes
+    returns = spread_over(ids, moves, "account_return", units(given.account_return))
+    rows = {
+        "member_id": ids,
+        "account_earnings": multiply_divide(account, returns, UNIT),
+        "pool_earnings": scale(stakes, Fraction(given.pool_return)),
+        "inflow": spread_over(ids, moves, "inflow", 0),
+    }
+    own = account + rows["account_earnings"] + rows["inflow"]
+    usual_drawdown = np.minimum(scale(account, Fraction(given.drawdown_rate)), own)
+    rows["drawdown"] = spread_over(ids, moves, "drawdown", usual_drawdown)
+    usual_expenses = np.clip(own - rows["drawdown"], 0, to_cents(given.expenses))
+    rows["expenses"] = spread_over(ids, moves, "expenses", usual_expenses)
+    own -= rows["drawdown"] + rows["expenses"]
+
+    died_on = spread_over(ids, inputs.get("deaths"), "date", ABSENT)
+    died, staked = died_on != ABSENT, stakes + rows["pool_earnings"]
+    unearned = np.minimum(
+        _credits_after_death(connection, book, cycle, ids, died_on), np.maximum(own, 0)
+    )
+    rows["forfeited"], rows["mortality_credit"] = survival_pool.settle(
+        staked + unearned,
+        stakes,
+        q,
+        died,
+        book.terms.method,
+        lambda tied: _by_reference(connection, book, ids[tied]),
+    )
+    closing = own + staked - rows["forfeited"] + rows["mortality_credit"]
+    _require_covered(connection, book, ids[closing < 0])
+    rows |= {
+        "died": died.astype(np.int64),
+        "to_estate": closing * died,
+        "closing_balance": closing * ~died,
+    }
+    sums = {name: money_out(total(values)) for name, values in rows.items()}
+    figures = schemas.SettlementFigures.model_validate(
+        {
+            **sums,
+            "cycle": cycle,
+            "deaths": int(died.sum()),
+            "expected_deaths": rate_out(Fraction(total(q), UNIT)),
+            "actual_to_expected": rate_out(quotient(int(died.sum()) * UNIT, total(q))),
+            "opening_balances": money_out(total(opening["balance"])),
+            "warnings": notices(survival_pool.fairness_alerts(stakes, q, book.terms.method)),
+        }
+    )
+    return Worked(figures, rows)
+
+
+def _credits_after_death(
+    connection: Connection, book: PoolBook, cycle: int, ids: Ints, died_on: Ints
+) -> Ints:
+    """Those paid in earlier cycles to members whose deaths are reported only now."""
+    credits = np.zeros_like(ids)
+    for later in range(cycle, 1, -1):
+        ended = (start_of(book.terms, later).first_day - EPOCH).days
+        if not len(dead := ids[(died_on != ABSENT) & (died_on < ended)]):
+            break
+        paid = book.partition(opening_step(later) - 1).read(
+            connection, Selection(dead), ["mortality_credit"]
+        )
+        credits[ids.searchsorted(paid["member_id"])] += paid["mortality_credit"]
+    return credits
+
+
+def _by_reference(connection: Connection, book: PoolBook, ids: Ints) -> Ints:
+    names = roll.named(connection, book.id, pl.DataFrame({"member_id": ids}))["member"]
+    return names.arg_sort().cast(pl.Int64).to_numpy()
+
+
+def _require_covered(connection: Connection, book: PoolBook, overdrawn: Ints) -> None:
+    if len(overdrawn):
+        names = roll.named(
+            connection, book.id, pl.DataFrame({"member_id": overdrawn[:MAX_FAULTS]})
+        )["member"]
+        faults = [
+            Fault(f"Member {name} draws more than they hold", "drawdown", value=name)
+            for name in names
+        ]
+        raise AmountTooLarge(
+            summary(faults, len(overdrawn)), faults=faults, fault_count=len(overdrawn)
+        )
