@@ -37,3 +37,8 @@ def at_least(what: str, measured: float, bar: float) -> None:
 def peak_memory_gb(pid: int) -> float:
     status = Path(f"/proc/{pid}/status").read_text()
     return int(status.split("VmHWM:")[1].split()[0]) * 1024 / 1e9
+
+
+def family(pid: int) -> list[int]:
+    children = " ".join(task.read_text() for task in Path(f"/proc/{pid}/task").glob("*/children"))
+    return [pid, *(each for child in children.split() for each in family(int(child)))]

@@ -3,13 +3,12 @@
 import threading
 import time
 from importlib.util import find_spec
-from pathlib import Path
 from statistics import median
 
 import numpy as np
 
 from benchmarks.monthly_cycle import declare
-from benchmarks.rig import at_most, peak_memory_gb, scratch_service, seconds
+from benchmarks.rig import at_most, family, peak_memory_gb, scratch_service, seconds
 from tests.support.service import ADMIN_KEY, Scheme, Service, run_study
 
 PATHS, MONTHS = 100_000, 1200
@@ -29,11 +28,6 @@ def pyesg_paths() -> None:
         GeometricBrownianMotion(mu=0.065, sigma=0.15).scenarios(
             1.0, 1 / 12, PATHS // 10, MONTHS, seed
         )
-
-
-def family(pid: int) -> list[int]:
-    children = " ".join(task.read_text() for task in Path(f"/proc/{pid}/task").glob("*/children"))
-    return [pid, *(each for child in children.split() for each in family(int(child)))]
 
 
 def main(service: Service) -> None:

@@ -142,11 +142,11 @@ def test_bad_input_is_refused_by_name_and_changes_nothing(trio):
     before = ok(trio.put("cycles/1/valuation", pool_return=0, account_return=0))
     for dead, date, code in [
         (["nobody"], None, "unknown_member"),
-        (["Moe", "Moe"], None, "repeated"),
+        (["Moe", "Moe"], None, "duplicate_line"),
         (["next"], None, "not_yet_enrolled"),
         (["Moe"], "2021-01-01", "impossible_date"),
     ]:
-        assert code in trio.deaths(1, *dead, date=date).json()["errors"][0]["code"]
+        assert code == trio.deaths(1, *dead, date=date).json()["errors"][0]["code"]
     assert ok(trio.get("cycles/1/settlement")) == before
     ok(trio.put("cycles/1/movements", items=[{"member": "Moe", "drawdown": 10**6}]))
     refused(trio.post("cycles/1/settlement"), 422, "amount_too_large")

@@ -2,10 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 import numpy as np
 
-from meitheal.kernel.numbers import Floats
+from meitheal.kernel.numbers import Floats, Ints
 
 LEVELS = (0.005, 0.05, 0.25, 0.5, 0.75, 0.95, 0.995)
 
@@ -36,12 +37,17 @@ class Tally:
 def spread(values: Floats) -> Floats:
     """Replaces the last axis with the mean, then the percentiles at LEVELS."""
     ordered = np.sort(values, axis=-1)
-    last = ordered.shape[-1] - 1
-    below, part = np.divmod(np.array(LEVELS) * last, 1)
-    low, high = (ordered[..., np.minimum(below.astype(int) + step, last)] for step in (0, 1))
+    below, above, part = _ranks(ordered.shape[-1] - 1)
+    low, high = ordered.take(below, axis=-1), ordered.take(above, axis=-1)
     return np.concatenate(
         [ordered.mean(axis=-1, keepdims=True), low + part * (high - low)], axis=-1
     )
+
+
+@lru_cache(64)
+def _ranks(last: int) -> tuple[Ints, Ints, Floats]:
+    below, part = np.divmod(np.array(LEVELS) * last, 1)
+    return below.astype(np.int64), np.minimum(below + 1, last).astype(np.int64), part
 
 
 def joined(parts: Sequence[Tally]) -> Tally:

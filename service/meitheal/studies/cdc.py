@@ -23,7 +23,8 @@ from meitheal.studies.schemas.results import Distribution
 CHUNK = 1000  # results depend on it, so it must never change
 _COST_OF_A_PATH = 30_000
 _QUICK_FIT = (24, 500)  # scenarios, and paths within each
-_TRIAL_MULTIPLES = np.geomspace(0.5, 4, 10)
+_TRIAL_MULTIPLES = np.geomspace(0.5, 4, 7)
+_REFINEMENTS = 3
 
 
 def load_model(
@@ -182,7 +183,7 @@ def prepare_calibration(
 def prepare_search(
     connection: Connection, given: schemas.ContributionSearch, _: Any
 ) -> Callable[[Compute], schemas.SearchResult]:
-    model, facts = load_model(connection, given, len(_TRIAL_MULTIPLES) / 2)
+    model, facts = load_model(connection, given, (len(_TRIAL_MULTIPLES) + _REFINEMENTS) / 2)
 
     def run(compute: Compute) -> schemas.SearchResult:
         world, rules = model.world(given.economy), model.plan(given.design)
@@ -196,19 +197,22 @@ def prepare_search(
             return [float(np.median(np.concatenate(each))) for each in chunks]
 
         rates = (model.steady_rate() * _TRIAL_MULTIPLES).tolist()
-        reached = medians(rates)
-        if not reached[0] <= given.target_indexation <= reached[-1]:
+        tried = dict(zip(rates, medians(rates), strict=True))
+        if not tried[rates[0]] <= given.target_indexation <= tried[rates[-1]]:
             raise Refusal(
                 f"No contribution rate from {rates[0]:.2%} to {rates[-1]:.2%} reaches the target."
             )
-        found = float(np.exp(np.interp(given.target_indexation, reached, np.log(rates))))
+        for _ in range(_REFINEMENTS):
+            rates = sorted(tried)
+            found = float(np.interp(given.target_indexation, [tried[r] for r in rates], rates))
+            (tried[found],) = medians([found])
         return schemas.SearchResult(
             **facts | {"contribution_rate": found},
             steady_state_rate=model.steady_rate(),
-            median_real_increase=medians([found])[0],
+            median_real_increase=tried[found],
             trials=[
                 schemas.Trial(contribution_rate=r, median_real_increase=m)
-                for r, m in zip(rates, reached, strict=True)
+                for r, m in sorted(tried.items())
             ],
         )
 

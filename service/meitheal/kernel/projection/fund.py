@@ -25,8 +25,10 @@ class Fund:
     @property
     def ratio(self) -> Floats:
         """Of smoothed to market value: 1 for an empty fund, and never above a million."""
-        if self.market_value.min() > 1e-6 * self.smoothed_value.max() and self.smoothed_value.all():
-            return self.smoothed_value / self.market_value
+        if self.market_value.min() > 0:
+            ratio = self.smoothed_value / self.market_value
+            if ratio.min() > 0 and ratio.max() < 1e6:
+                return ratio
         market = _nonzero(np.maximum(self.market_value, 1e-6 * self.smoothed_value))
         return np.where(self.smoothed_value > 0, self.smoothed_value / market, 1)
 
@@ -44,25 +46,28 @@ class Fund:
             self.smoothed_value = self.smoothed_value + net_cashflow
             self.market_value = self.market_value + net_cashflow
             return net_cashflow, _NONE, _NONE
-        net = np.maximum(net_cashflow, -self.smoothed_value)
+        net, smoothed = net_cashflow, self.smoothed_value
+        if smoothed.min() + net.min() <= 0:
+            net, smoothed = np.maximum(net, -smoothed), _nonzero(smoothed)
         if buffer_enabled:
             leaving = np.minimum(net, 0)
-            sold = buffer.at_market_value(leaving, self.market_value, _nonzero(self.smoothed_value))
-            transfer = leaving - sold
+            transfer = leaving - buffer.at_market_value(leaving, self.market_value, smoothed)
         else:
             net, transfer = np.maximum(net, -self.market_value), _NONE
-        reserve = self.buffer_balance + transfer
-        support = buffer.shortfall(reserve)
+        self.buffer_balance = self.buffer_balance + transfer
+        support = buffer.shortfall(self.buffer_balance)
+        self.buffer_balance += support
         self.smoothed_value = self.smoothed_value + net
-        self.market_value = np.maximum(self.market_value + (net - transfer), 0)
-        self.buffer_balance = reserve + support
+        self.market_value = self.market_value + (net - transfer)
+        if self.market_value.min() < 0:
+            self.market_value = np.maximum(self.market_value, 0)
         return net, transfer, support
 
     def grow(self, market_growth: Floats, market_weight: Floats) -> Floats:
         """Apply 1 + the market return, net of the charge. Returns the declared return."""
         assert self.expected_return is not None
         earned = market_growth
-        if not self.market_value.all():
+        if self.market_value.min() <= 0:
             earned = np.where(self.market_value > 0, market_growth, 1)
         self.market_value = self.market_value * market_growth
         self.buffer_balance = self.buffer_balance * earned

@@ -63,9 +63,24 @@ class Projection:
                     self._end_year(market, gross, transfers, is_whole=offset == 11)
                 yield month
 
-    @property
-    def _charge(self) -> Floats:
-        return np.asarray(self._rates["management_charge"] + self.charge_rise)
+    def _set_charge(self) -> None:
+        """The charge, and what is paid from it, as shares of market value."""
+        planned, people = self._rates["management_charge"], self.plan.cashflow
+        self._charge = planned + self.charge_rise
+        self._kept = 1 - self._charge / 12
+        if self.plan.returns_are_net:  # net of the planned charge, but not of a rise in it
+            self._kept = self._kept / (1 - planned / 12)
+        charged, whole = (
+            buffer.monthly_charge(np.ones(()), self._charge),
+            np.maximum(self._charge, 1e-300),
+        )
+        self._for_buffer = buffer.funding(
+            charged, self._rates["buffer_margin"] + self.charge_rise, whole
+        )
+        if isinstance(people, Population):
+            self._after_costs = charged - buffer.funding(
+                charged, np.asarray(people.cost_rate), whole
+            )
 
     def _month(self, number: int, growth: Floats, bond_yield: Floats) -> ProjectedMonth:
         plan, fund = self.plan, self.fund
@@ -82,10 +97,9 @@ class Projection:
             cash = np.asarray(plan.cashflow[number])
         moved, transfer, support = fund.deal(cash, plan.buffer_enabled)
 
-        kept = 1 - self._charge / 12
-        if plan.returns_are_net:  # net of the planned charge, but not of a rise in it
-            kept = kept / (1 - self._rates["management_charge"] / 12)
-        growth = growth * kept
+        if number % 12 == 0 or number in plan.changes:
+            self._set_charge()
+        growth = growth * self._kept
         rate = fund.grow(growth, self._rates["market_weight"])
         funding = self._funding(number, bond_yield)
         if funding.ndim:
@@ -96,24 +110,15 @@ class Projection:
 
     def _funding(self, number: int, bond_yield: Floats) -> Floats:
         """The buffer's share of the charge, as far as costs and their debt leave it."""
-        plan, one = self.plan, np.ones(())
-        # The charge and the funding are both in proportion to market value.
-        charged = buffer.monthly_charge(one, self._charge)
-        margin = self._rates["buffer_margin"] + self.charge_rise
-        is_funded = plan.buffer_enabled and number >= plan.buffer_funding_from and margin.any()
-        funding = np.zeros(())
-        if is_funded:
-            share = buffer.funding(charged, margin, np.maximum(self._charge, 1e-300))
-            funding = self.fund.market_value * share
+        plan, funding = self.plan, np.zeros(())
+        if plan.buffer_enabled and number >= plan.buffer_funding_from:
+            funding = self.fund.market_value * self._for_buffer
         if self.members and isinstance(people := plan.cashflow, Population):
-            running = buffer.funding(
-                charged, np.asarray(people.cost_rate), np.maximum(self._charge, 1e-300)
-            )
             fixed = people.fixed_costs / 12 * self.members.wage_index
             owed = (
                 self.debt * (1 + bond_yield / 12)
                 + fixed
-                - self.fund.market_value * (charged - running)
+                - self.fund.market_value * self._after_costs
             )
             self.debt = np.maximum(owed, 0)
             funding = np.minimum(funding, self.debt - owed)

@@ -6,7 +6,7 @@ import numpy as np
 
 from meitheal.kernel.numbers import Floats
 from meitheal.kernel.projection.plan import Plan
-from meitheal.kernel.projection.scheme import Projection
+from meitheal.kernel.projection.scheme import ProjectedMonth, Projection
 from meitheal.kernel.scenarios.market import generator
 from meitheal.kernel.tally import Tally, spread
 
@@ -17,17 +17,11 @@ _NEGATIVE = -5e-11
 def simulate(plan: Plan, paths: int, seed: int, chunk: int) -> Tally:
     """The plan must be for whole years."""
     projection, record = Projection(plan, paths), _Record(paths)
-    rates, ratios = np.empty((2, 12, paths))
-    flows: dict[str, Floats] = defaultdict(lambda: np.zeros(()))
     with np.errstate(over="raise", invalid="raise"):
         for month in projection.months(generator(seed, chunk)):
-            offset = month.number % 12
-            rates[offset], ratios[offset] = month.declared_return, projection.fund.ratio
-            for name in ("net_cashflow", "external_support", "unfunded"):
-                flows[name] = flows[name] + getattr(month, name)
-            if offset == 11:
-                record.add_year(projection, rates, ratios, flows)
-                flows.clear()
+            record.add_month(month, projection.fund.ratio)
+            if month.number % 12 == 11:
+                record.add_year(projection)
         return record.tally(projection)
 
 
@@ -38,33 +32,53 @@ class _Record:
         self._shares: dict[str, list[float]] = defaultdict(list)
         self._each: dict[str, Floats] = defaultdict(lambda: np.zeros(paths))
         self._each["lowest_monthly_return"] += np.inf
+        for name in ("first_support_year", "real_external_support", "real_unfunded_benefits"):
+            self._each[name] = np.zeros(paths)
+        self._begin_year()
 
-    def add_year(
-        self, projection: Projection, rates: Floats, ratios: Floats, flows: dict[str, Floats]
-    ) -> None:
+    def _begin_year(self) -> None:
+        self._growth, self._negative_months = np.ones(self._paths), np.zeros(self._paths, np.uint8)
+        self._flows: dict[str, Floats] = defaultdict(lambda: np.zeros(()))
+
+    def add_month(self, month: ProjectedMonth, ratio: Floats) -> None:
+        """In place, so that a chunk stays in the processor's cache."""
+        each, rate = self._each, month.declared_return
+        self._growth *= 1 + rate
+        self._negative_months += (rate < _NEGATIVE).view(np.uint8)
+        np.minimum(each["lowest_monthly_return"], rate, out=each["lowest_monthly_return"])
+        np.maximum(each["peak_ratio"], ratio, out=each["peak_ratio"])
+        for name in ("net_cashflow", "external_support", "unfunded"):
+            self._flows[name] = self._flows[name] + getattr(month, name)
+
+    def add_year(self, projection: Projection) -> None:
         self._year += 1
         each, fund, prices = self._each, projection.fund, projection.price_index
-        annual, support = (1 + rates).prod(axis=0) - 1, flows["external_support"]
-        each["negative_months"] += np.count_nonzero(rates < _NEGATIVE, axis=0)
+        annual, flows = self._growth - 1, self._flows
+        each["negative_months"] += self._negative_months
         each["negative_years"] += annual < _NEGATIVE
-        each["lowest_monthly_return"] = np.minimum(each["lowest_monthly_return"], rates.min(axis=0))
-        each["peak_ratio"] = np.maximum(each["peak_ratio"], ratios.max(axis=0))
+        self._begin_year()
         # What is left of a fund that has run off is rounding noise, and calls on nobody.
         each["largest_fund"] = np.maximum(each["largest_fund"], fund.smoothed_value)
         noise = 1e-9 * each["largest_fund"]
-        support, unfunded = (amount * (amount > noise) for amount in (support, flows["unfunded"]))
-        each["first_support_year"][(each["external_support"] == 0) & (support > 0)] = self._year
-        each["external_support"] += support
-        each["real_external_support"] += support / prices
-        each["real_unfunded_benefits"] += unfunded / prices
-        self._shares["probability_negative_year"].append(float(np.mean(annual < _NEGATIVE)))
+        if (is_called := flows["external_support"] > noise).any():
+            support = flows["external_support"] * is_called
+            each["first_support_year"] += self._year * (is_called & (each["external_support"] == 0))
+            each["external_support"] += support
+            each["real_external_support"] += support / prices
+        if flows["unfunded"].any():
+            each["real_unfunded_benefits"] += (
+                flows["unfunded"] * (flows["unfunded"] > noise) / prices
+            )
+        self._shares["probability_negative_year"].append(
+            np.count_nonzero(annual < _NEGATIVE) / self._paths
+        )
         self._shares["probability_external_support_so_far"].append(
-            float(np.mean(each["external_support"] > 0))
+            np.count_nonzero(each["external_support"] > 0) / self._paths
         )
 
         fans = {
             "declared_return": annual,
-            "ratio": ratios[-1],
+            "ratio": fund.ratio,
             "buffer_balance": fund.buffer_balance,
             "market_value": fund.market_value,
         }

@@ -17,7 +17,8 @@ class Lognormal:
 
     def years(self, chance: Generator, paths: int, months: int) -> Iterator[MarketYear]:
         for length in year_lengths(months):
-            logs = chance.standard_normal((length, paths))
-            logs *= self.volatility / np.sqrt(12)
-            logs += np.log1p(self.median_return) / 12
-            yield self.economy.around(np.exp(logs, out=logs))
+            # Single precision is ample for the random part, and quicker.
+            logs = chance.standard_normal((length, paths), np.float32)
+            logs *= np.float32(self.volatility / np.sqrt(12))
+            drift = (1 + self.median_return) ** (1 / 12)
+            yield self.economy.around(np.multiply(np.exp(logs, out=logs), drift, dtype=np.float64))
