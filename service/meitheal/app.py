@@ -5,16 +5,20 @@ from fastapi_offline import FastAPIOffline
 
 from meitheal import __version__
 from meitheal.access import routes as access
+from meitheal.access.limits import RateLimit
 from meitheal.calculators import routes as calculators
 from meitheal.cdc import routes as cdc
 from meitheal.datasets import routes as datasets
 from meitheal.db.engine import Database
 from meitheal.http import health
 from meitheal.http.contract import complete_contract
+from meitheal.http.observe import Observe
 from meitheal.http.problems import handle_errors
 from meitheal.members import routes as members
+from meitheal.pages import routes as pages
 from meitheal.pools import routes as pools
 from meitheal.schemes import routes as schemes
+from meitheal.settings import Settings
 from meitheal.studies import routes as studies
 
 _DESCRIPTION = """
@@ -45,10 +49,13 @@ def create_app(database: Database | None) -> FastAPI:
             "validatorUrl": None,
         },
     )
-    app.state.database = database
+    app.state.database, app.state.settings = database, Settings()
+    app.state.rate_limit = RateLimit(app.state.settings.requests_per_minute)
     for feature in (schemes, members, pools, cdc, datasets, calculators, studies, access):
         app.include_router(feature.routes.router)
     app.include_router(health.router)
+    app.include_router(pages.router)
     handle_errors(app)
+    app.add_middleware(Observe)
     complete_contract(app)
     return app

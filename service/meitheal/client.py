@@ -32,7 +32,7 @@ Amount = Decimal | str | int
 AnyMonth = Month | str
 Model = TypeVar("Model", bound=BaseModel)
 
-_RETRY_STATUSES = (502, 503, 504)
+_RETRY_STATUSES = (429, 502, 503, 504)
 
 
 class ApiError(Exception):
@@ -210,17 +210,22 @@ class Client:
             options["headers"] = key | options.get("headers", {})
         attempt = 0
         while True:
-            is_last = attempt >= self._retries
+            is_last, wait = attempt >= self._retries, min(0.25 * 2**attempt, 5)
             try:
                 response = self._http.request(method, path, **options)
                 if response.is_success:
                     return response
                 if is_last or response.status_code not in _RETRY_STATUSES:
                     raise ApiError(response)
+                if (
+                    response.status_code == 429
+                    and (asked := response.headers.get("retry-after", "")).isdecimal()
+                ):
+                    wait = min(int(asked), 60)
             except (httpx.NetworkError, httpx.TimeoutException, httpx.RemoteProtocolError):
                 if is_last:
                     raise
-            time.sleep(min(0.25 * 2**attempt, 5))
+            time.sleep(wait)
             attempt += 1
 
     def items(self, path: str, **query: Any) -> Iterator[dict[str, Any]]:

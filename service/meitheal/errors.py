@@ -15,6 +15,7 @@ __all__ = [
     "Refusal",
     "SetupError",
     "TooLarge",
+    "TooManyRequests",
     "Unauthenticated",
     "Unavailable",
 ]
@@ -72,6 +73,16 @@ class TooLarge(Refusal):
     """The body is over its limit."""
 
     code = "too_large"
+
+
+class TooManyRequests(Refusal):
+    """The key is over its limit. Wait for the seconds in `Retry-After`, and send it again."""
+
+    code = "too_many_requests"
+
+    def __init__(self, detail: str, retry_after: int) -> None:
+        super().__init__(detail)
+        self.retry_after = retry_after
 
 
 class Unavailable(Refusal):

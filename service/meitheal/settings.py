@@ -2,6 +2,7 @@
 
 import os
 from pathlib import Path
+from typing import Literal
 
 from pydantic import Field, SecretStr
 from pydantic_settings import BaseSettings, SettingsConfigDict
@@ -21,3 +22,6 @@ class Settings(BaseSettings):
     data_dir: Path = Field(default_factory=_default_data_dir)
     admin_key: SecretStr | None = None
     dask_scheduler: str | None = None
+    requests_per_minute: int = Field(60_000, ge=1)
+    queued_studies: int = Field(100, ge=1)
+    log_level: Literal["info", "warning", "error"] = "info"

@@ -46,7 +46,7 @@ def new_database(server_url):
 class Service:
     def __init__(self, *arguments, stderr=None, worker=False, **settings):
         arguments += () if worker else ("--no-study-worker",)
-        self.settings = {"admin_key": ADMIN_KEY} | settings
+        self.settings = {"admin_key": ADMIN_KEY, "log_level": "warning"} | settings
         self.process = subprocess.Popen(
             [sys.executable, "-m", "meitheal", "serve", "--port", "0", *map(str, arguments)],
             env=environment(**self.settings),

@@ -36,7 +36,7 @@ class KeyExists(Conflict):
 
 def authenticate(database: Database, secret: str) -> Caller:
     with database.glancing() as connection:
-        row = connection.execute(_FIND_CALLER, {"secret_hash": _hash(secret)}).first()
+        row = connection.execute(_FIND_CALLER, {"secret_hash": hashed(secret)}).first()
     if row is None:
         raise Unauthenticated("The key is unknown or revoked.")
     return Caller(row.name, row.role, row.schemes)
@@ -48,7 +48,7 @@ def create_key(work: Work, name: str, grant: KeyGrant) -> Outcome[Key]:
     schemes = sorted(set(grant.schemes)) if grant.schemes else None
     row = work.connection.execute(
         insert(api_keys)
-        .values(name=name, secret_hash=_hash(secret), role=grant.role, schemes=schemes)
+        .values(name=name, secret_hash=hashed(secret), role=grant.role, schemes=schemes)
         .on_conflict_do_nothing()
         .returning(api_keys)
     ).first()
@@ -84,12 +84,12 @@ def ensure_admin_key(database: Database, configured: str | None) -> str | None:
     if configured and not all("!" <= character <= "~" for character in configured):
         raise SetupError("MEITHEAL_ADMIN_KEY must be printable ASCII, with no spaces.")
     secret = configured or _new_secret()
-    first = insert(api_keys).values(name=FIRST_KEY, secret_hash=_hash(secret), role="admin")
+    first = insert(api_keys).values(name=FIRST_KEY, secret_hash=hashed(secret), role="admin")
     with database.writing() as connection:
         if configured:
             # A secret that is known already, as this key or another, keeps its standing.
-            known = exists().where(api_keys.c.secret_hash == _hash(secret))
-            replacement = {"secret_hash": _hash(secret), "revoked_at": None, "role": "admin"}
+            known = exists().where(api_keys.c.secret_hash == hashed(secret))
+            replacement = {"secret_hash": hashed(secret), "revoked_at": None, "role": "admin"}
             first = first.on_conflict_do_update(index_elements=["name"], set_=replacement)
         else:
             known = exists().select_from(api_keys)
@@ -113,6 +113,6 @@ def _new_secret() -> str:
     return f"mei_{secrets.token_urlsafe(32)}"
 
 
-def _hash(secret: str) -> str:
+def hashed(secret: str) -> str:
     # The secrets that we make are 256 random bits, so a slow hash would add nothing.
     return hashlib.sha256(secret.encode()).hexdigest()

@@ -2,19 +2,19 @@ from typing import Annotated
 
 from fastapi import Response
 
-from meitheal.access import keys
+from meitheal.access import audit, keys
 from meitheal.access.schemas import Key, KeyGrant
-from meitheal.fields import Page
+from meitheal.fields import Name, Page
 from meitheal.http.call import Call
 from meitheal.http.listing import Listing
 from meitheal.http.routing import Routes, example_body, name_in_path
 
-routes = Routes("/v1/keys", "Keys")
+routes = Routes("/v1", "Keys and audit")
 
 KeyName = Annotated[str, name_in_path("payroll-system")]
 
 
-@routes.put("/{key}", "admin", keys.KeyExists, creates=True)
+@routes.put("/keys/{key}", "admin", keys.KeyExists, creates=True)
 def create_key(
     call: Call,
     key: KeyName,
@@ -28,13 +28,21 @@ def create_key(
     return call.write(keys.create_key, key, grant)
 
 
-@routes.delete("/{key}", "admin", keys.KeyNotFound)
+@routes.delete("/keys/{key}", "admin", keys.KeyNotFound)
 def revoke_key(call: Call, key: KeyName) -> Key:
     """Revoke a key at once. Its name stays on the writes that it made."""
     return call.write(keys.revoke_key, key)
 
 
-@routes.listing("", "admin", Key)
+@routes.listing("/keys", "admin", Key)
 def list_keys(call: Call, listing: Listing) -> Page[Key] | Response:
     """List the keys, revoked ones too."""
     return listing.of(lambda window: call.read(keys.list_keys, call.caller, window))
+
+
+@routes.listing("/audit-events", "admin", audit.AuditEvent)
+def list_audit_events(
+    call: Call, listing: Listing, scheme: Name | None = None, key: Name | None = None
+) -> Page[audit.AuditEvent] | Response:
+    """List who did what, newest first. Each event was stored with the write that it records."""
+    return listing.of(lambda window: call.read(audit.list_events, call.caller, scheme, key, window))

@@ -36,3 +36,11 @@ idempotency_keys = Table(
     Column("created", Boolean),
     time_of_writing("at"),
 )
+
+sessions = Table(
+    "sessions",
+    metadata,
+    Column("token_hash", Text, primary_key=True),
+    Column("secret_hash", Text, nullable=False),  # so that replacing a key's secret signs it out
+    time_of_writing("at"),
+)

@@ -29,8 +29,8 @@ def demo() -> None:
         print(f"\nAll {verification.months_verified} months recompute, and their hashes hold.")
     command = sys.argv[0] if Path(sys.argv[0]).name == "meitheal" else "meitheal"
     print(
-        f"\nThe scratch service has stopped. To explore, run\n\n    {command} serve\n\n"
-        "then open http://127.0.0.1:8000/docs and press Authorize with the key that it prints."
+        f"\nThe scratch service has stopped. To explore, run\n\n    {command} serve --demo\n\n"
+        "then open http://127.0.0.1:8000 and sign in with the key that it prints. The API is at /docs."
     )
 
 

@@ -9,7 +9,7 @@ import typer
 from pydantic import ValidationError
 
 from meitheal import __version__
-from meitheal.cli import admin, demo, keys, replay, serve, study, verify, worker
+from meitheal.cli import admin, backup, demo, keys, replay, serve, study, verify, worker
 from meitheal.client import ApiError
 from meitheal.errors import Refusal, SetupError
 from meitheal.validation import invalid
@@ -22,6 +22,8 @@ for command in (
     study.study,
     worker.worker,
     verify.verify,
+    backup.backup,
+    backup.restore,
     admin.migrate,
     admin.openapi,
 ):

@@ -29,7 +29,7 @@ def settings_for(data_dir: Path | None) -> Settings:
 
 
 @contextmanager
-def existing_database(data_dir: Path | None) -> Iterator[Database]:
+def existing_database(data_dir: Path | None, migrated: bool = True) -> Iterator[Database]:
     """Refuses to make a new one, so that a mistyped directory cannot pass for an empty service."""
     settings = settings_for(data_dir)
     if not settings.database_url and not (settings.data_dir.expanduser() / "postgres").exists():
@@ -37,7 +37,7 @@ def existing_database(data_dir: Path | None) -> Iterator[Database]:
             f"There is no database in {settings.data_dir}. Give --data-dir or set "
             "MEITHEAL_DATABASE_URL; `meitheal migrate` makes a new one."
         )
-    with open_database(settings) as database:
+    with open_database(settings, migrated) as database:
         yield database
 
 

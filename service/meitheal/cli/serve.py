@@ -3,7 +3,9 @@
 import os
 import socket
 import sys
-from contextlib import AbstractContextManager, nullcontext
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from tempfile import TemporaryDirectory
 from typing import Annotated
 
 import typer
@@ -13,7 +15,9 @@ from meitheal.cli.options import DataDir, settings_for
 from meitheal.db.engine import Database
 from meitheal.db.startup import open_database
 from meitheal.errors import SetupError
+from meitheal.logs import start_logging
 from meitheal.processes import end_with_parent, kept_running
+from meitheal.settings import Settings
 
 LISTENING = "Meitheal is listening on "
 _SHORTEST_GOOD_KEY = 20
@@ -25,18 +29,29 @@ def serve(
     data_dir: DataDir = None,
     workers: Annotated[int, typer.Option(min=1, max=64, help="API processes.")] = 1,
     study_worker: Annotated[bool, typer.Option(help="Also run a worker for studies.")] = True,
+    demo: Annotated[
+        bool, typer.Option("--demo", help="Fill an empty database with invented data.")
+    ] = False,
 ) -> None:
-    """Migrate the database, then serve the API."""
+    """Migrate the database, then serve the API and the pages."""
     import uvicorn
     from uvicorn.supervisors import Multiprocess
 
     settings = settings_for(data_dir)
     configured = settings.admin_key.get_secret_value() if settings.admin_key else None
-    with bind(host, port) as listener, open_database(settings) as database:
+    with (
+        bind(host, port) as listener,
+        open_database(settings) as database,
+        _shared_metrics(workers),
+    ):
         if secret := ensure_admin_key(database, configured):
             print(f"Admin key, shown only this once: {secret}", flush=True)
         if configured and len(configured) < _SHORTEST_GOOD_KEY:
             print("Warning: MEITHEAL_ADMIN_KEY is short enough to guess.", file=sys.stderr)
+        if demo:
+            from meitheal.demo_data import fill
+
+            print(fill(database), flush=True)
         # Each API process finds the database here, whichever kind it is.
         os.environ["MEITHEAL_DATABASE_URL"] = database.url.render_as_string(hide_password=False)
         database.close()
@@ -45,18 +60,29 @@ def serve(
             factory=True,
             workers=workers,
             access_log=False,  # a path can hold a member's reference
-            log_level="warning",
+            log_config=None,
             timeout_keep_alive=65,
         )
         shown_host = f"[{host}]" if ":" in host else host
         url = f"http://{shown_host}:{listener.getsockname()[1]}"
         listener.listen(config.backlog)
-        print(f"{LISTENING}{url} (try {url}/docs)", flush=True)
+        print(f"{LISTENING}{url} (pages at {url}/, the API at {url}/docs)", flush=True)
         with running_worker(database) if study_worker else nullcontext():
             if workers == 1:
                 uvicorn.Server(config).run(sockets=[listener])
             else:
                 Multiprocess(config, sockets=[listener]).run()
+
+
+@contextmanager
+def _shared_metrics(workers: int) -> Iterator[None]:
+    """So that whichever process answers /metrics counts for all of them."""
+    if workers == 1:
+        yield
+        return
+    with TemporaryDirectory(prefix="meitheal-metrics-") as folder:
+        os.environ["PROMETHEUS_MULTIPROC_DIR"] = folder
+        yield
 
 
 def running_worker(database: Database) -> AbstractContextManager[None]:
@@ -69,6 +95,7 @@ def process_app() -> object:
     from meitheal.app import create_app
 
     end_with_parent()
+    start_logging(Settings().log_level)
     return create_app(Database(os.environ["MEITHEAL_DATABASE_URL"]))
 
 

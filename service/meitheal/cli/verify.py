@@ -17,7 +17,10 @@ def verify(
     key: ApiKey = None,
 ) -> None:
     """Recompute all history, on the database or through --url. Exits 1 if anything differs."""
-    results = _remotely(url, key, schemes) if url else _directly(data_dir, schemes)
+    report(_remotely(url, key, schemes) if url else _directly(data_dir, schemes))
+
+
+def report(results: Iterator[tuple[str, Verification]]) -> None:
     passed = failed = 0
     for name, result in results:
         if result.ok:

@@ -8,6 +8,7 @@ import typer
 
 from meitheal.cli.options import DataDir, settings_for
 from meitheal.db.startup import open_database
+from meitheal.logs import start_logging
 
 
 def worker(
@@ -19,6 +20,7 @@ def worker(
     from meitheal.studies.worker import work
 
     settings = settings_for(data_dir)
+    start_logging(settings.log_level)
     with open_database(settings) as database:
         os.nice(10)  # the monthly routes come first
         with closing(Cores(settings.dask_scheduler, cores)) as pool:

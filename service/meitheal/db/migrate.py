@@ -26,14 +26,28 @@ def alembic_config(connection: Connection | None = None) -> Config:
 def migrate(database: Database) -> str:
     """Apply what is missing, all or nothing, and return the revision reached."""
     with database.writing() as connection:
-        connection.execute(select(func.pg_advisory_xact_lock(_MIGRATION_LOCK)))
-        config = alembic_config(connection)
-        scripts = ScriptDirectory.from_config(config)
-        current = MigrationContext.configure(connection).get_current_revision()
-        if current and current not in {script.revision for script in scripts.walk_revisions()}:
+        return upgrade(connection)
+
+
+def revision_of(connection: Connection) -> str | None:
+    return MigrationContext.configure(connection).get_current_revision()
+
+
+def locked_revision(connection: Connection) -> str | None:
+    """No other process can migrate until this transaction ends."""
+    connection.execute(select(func.pg_advisory_xact_lock(_MIGRATION_LOCK)))
+    return revision_of(connection)
+
+
+def upgrade(connection: Connection, target: str | None = None) -> str:
+    config = alembic_config(connection)
+    scripts = ScriptDirectory.from_config(config)
+    known = {script.revision for script in scripts.walk_revisions()}
+    for revision in (locked_revision(connection), target):
+        if revision and revision not in known:
             raise SetupError(
-                f"The database is at revision {current}, which is newer than this release of "
+                f"The database is at revision {revision}, which is newer than this release of "
                 "Meitheal. Upgrade Meitheal; nothing was changed."
             )
-        command.upgrade(config, "head")
-        return str(scripts.get_current_head())
+    command.upgrade(config, target or "head")
+    return target or str(scripts.get_current_head())

@@ -38,6 +38,12 @@ def is_partition(table_name: str) -> bool:
     return re.search(r"_\d+_\d{4}_\d\d$", table_name) is not None
 
 
+def parts_of(partition_name: str) -> tuple[str, int, Month]:
+    """Its table's name, its scheme and its month."""
+    table, scheme_id, year, number = partition_name.rsplit("_", 3)
+    return table, int(scheme_id), Month.of(int(year), int(number))
+
+
 def own_columns(table: Table) -> list[Column[Any]]:
     return [column for column in table.c if column.name not in ("scheme_id", "month")]
 

@@ -11,7 +11,7 @@ from meitheal.settings import Settings
 
 
 @contextmanager
-def open_database(settings: Settings) -> Iterator[Database]:
+def open_database(settings: Settings, migrated: bool = True) -> Iterator[Database]:
     with ExitStack() as stack:
         if settings.database_url:
             url = settings.database_url.get_secret_value()
@@ -19,7 +19,8 @@ def open_database(settings: Settings) -> Iterator[Database]:
             url = stack.enter_context(EmbeddedServer(settings.data_dir)).url
         database = stack.enter_context(closing(Database(url)))
         try:
-            migrate(database)
+            if migrated:
+                migrate(database)
         except Unavailable as error:
             cause = str(getattr(error.__cause__, "orig", error.__cause__)).strip()
             raise SetupError(f"Cannot reach the database: {cause}") from error

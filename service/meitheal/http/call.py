@@ -13,6 +13,7 @@ from meitheal.access.caller import Caller
 from meitheal.access.work import Outcome, Result, Retry, Work, perform
 from meitheal.db.engine import Database
 from meitheal.errors import Invalid
+from meitheal.settings import Settings
 
 IDEMPOTENCY_KEY_PATTERN = r"^[ -~]{1,255}$"
 
@@ -35,6 +36,11 @@ class CallContext:
     def database(self) -> Database:
         database: Database = self.request.app.state.database
         return database
+
+    @property
+    def settings(self) -> Settings:
+        settings: Settings = self.request.app.state.settings
+        return settings
 
     def read(
         self,

@@ -9,7 +9,9 @@ from fastapi.routing import APIRoute
 from pydantic import BaseModel
 from starlette.concurrency import run_in_threadpool
 
+from meitheal.access.caller import Caller
 from meitheal.access.keys import authenticate
+from meitheal.access.schemas import Role
 from meitheal.errors import Invalid, Unauthenticated
 from meitheal.http.bodies import MAX_JSON_BYTES, JsonRequest, bounded, parse_json
 
@@ -32,11 +34,7 @@ class GuardedRoute(APIRoute):
         async def guarded(request: Request) -> Response:
             database = request.app.state.database
             caller = await run_in_threadpool(authenticate, database, _secret(request))
-            caller.require_role(role)
-            for name in _CONFINED:
-                if name in request.path_params:
-                    caller.require_scheme(request.path_params[name])
-            request.state.caller = caller
+            admit(request, caller, role)
             _check_query(request, known)
             if takes_file or request.method == "GET":
                 return await handle(request)
@@ -46,6 +44,15 @@ class GuardedRoute(APIRoute):
             return await handle(JsonRequest(request, body))
 
         return guarded
+
+
+def admit(request: Request, caller: Caller, role: Role) -> None:
+    request.state.caller = caller
+    request.app.state.rate_limit.admit(caller.key)
+    caller.require_role(role)
+    for name in _CONFINED:
+        if name in request.path_params:
+            caller.require_scheme(request.path_params[name])
 
 
 def _secret(request: Request) -> str:

@@ -30,6 +30,7 @@ _STATUSES: dict[type[Refusal], int] = {
     errors.TooLarge: 413,
     errors.Invalid: 422,
     errors.PreconditionRequired: 428,
+    errors.TooManyRequests: 429,
     errors.Unavailable: 503,
 }
 _HEADERS = {401: {"WWW-Authenticate": "Bearer"}, 503: {"Retry-After": "1"}}
@@ -41,13 +42,18 @@ def status_of(refusal: type[Refusal]) -> int:
     return next(_STATUSES[kind] for kind in refusal.__mro__ if kind in _STATUSES)
 
 
+def headers_of(refusal: Refusal) -> dict[str, str]:
+    if isinstance(refusal, errors.TooManyRequests):
+        return {"Retry-After": str(refusal.retry_after)}
+    return _HEADERS.get(status_of(type(refusal)), {})
+
+
 def handle_errors(app: FastAPI) -> None:
     @app.exception_handler(Refusal)
     async def refused(_: Request, refusal: Refusal) -> Response:
         if isinstance(refusal, errors.Unavailable):
             _log.warning("Database unavailable: %s", getattr(refusal.__cause__, "orig", refusal))
-        status = status_of(type(refusal))
-        return _problem(status, refusal.code, refusal, _HEADERS.get(status))
+        return _problem(status_of(type(refusal)), refusal.code, refusal, headers_of(refusal))
 
     @app.exception_handler(RequestValidationError)
     async def not_valid(request: Request, error: RequestValidationError) -> Response:

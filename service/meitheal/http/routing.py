@@ -37,6 +37,7 @@ _ANY_ROUTE = (
     errors.Forbidden,
     errors.NotFound,
     errors.Invalid,
+    errors.TooManyRequests,
     errors.Unavailable,
 )
 _IDEMPOTENCY_KEY = {

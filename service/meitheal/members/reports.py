@@ -1,6 +1,7 @@
 """A month's payments, refunds, credits and reconciliation."""
 
 from collections.abc import Callable, Sequence
+from decimal import Decimal
 
 import numpy as np
 import polars as pl
@@ -27,7 +28,7 @@ from meitheal.members.payroll_store import read_lines
 from meitheal.members.roll import member_count
 from meitheal.members.run import run_months
 from meitheal.members.schemas.reports import Credit, Reconciliation
-from meitheal.members.tables import member_events, payroll_batches, wind_up_payments
+from meitheal.members.tables import ledger_months, member_events, payroll_batches, wind_up_payments
 from meitheal.schemes.books import Books, get_declared
 from meitheal.schemes.refusals import MonthNotDeclared
 
@@ -154,6 +155,14 @@ def reconciliation(connection: Connection, name: str, month: Month) -> Reconcili
     return Reconciliation.model_validate(
         {**shown_amounts, "month": month, "accounts": ledger.totals.accounts}
     )
+
+
+def protection_fund_history(connection: Connection, name: str) -> list[Decimal]:
+    """Its closing balance in each declared month."""
+    query = select(ledger_months.c.protection_fund).filter_by(
+        scheme_id=open_ledger(connection, name).id
+    )
+    return [money_out(cents) for cents in connection.scalars(query.order_by(ledger_months.c.month))]
 
 
 def _month(

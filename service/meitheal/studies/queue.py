@@ -12,7 +12,7 @@ from meitheal.access.work import Outcome, Work
 from meitheal.db import locks
 from meitheal.db.bulk import driver
 from meitheal.db.paging import Window, serial
-from meitheal.errors import Conflict, NotFound
+from meitheal.errors import Conflict, NotFound, TooManyRequests
 from meitheal.fields import Page
 from meitheal.hashing import digest
 from meitheal.studies.cdc_model import default_table
@@ -43,7 +43,7 @@ class StudyExists(Conflict):
     code = "study_exists"
 
 
-def queue_study(work: Work, sent: AnyInput) -> Outcome[StudySummary]:
+def queue_study(work: Work, sent: AnyInput, most_queued: int) -> Outcome[StudySummary]:
     connection, study_id = work.connection, sent.id or uuid.uuid4().hex
     request_hash = digest(sent.model_dump(mode="json"))
     locks.hold(connection, "study", study_id)
@@ -51,6 +51,15 @@ def queue_study(work: Work, sent: AnyInput) -> Outcome[StudySummary]:
         if held != request_hash:
             raise StudyExists(f"The id '{study_id}' is taken. Choose another.", field="id")
         return Outcome(get_summary(connection, work.caller, study_id), created=True)
+
+    locks.hold(connection, "studies of", work.caller.key)
+    waiting = select(func.count()).where(
+        studies.c.created_by == work.caller.key, studies.c.status.in_(UNFINISHED)
+    )
+    if connection.execute(waiting).scalar_one() >= most_queued:
+        raise TooManyRequests(
+            f"A key may have {most_queued} unfinished studies. Wait, or cancel one.", 30
+        )
 
     given: StudyInput = sent
     scheme, opening = None, None
@@ -74,7 +83,7 @@ def queue_study(work: Work, sent: AnyInput) -> Outcome[StudySummary]:
         "created_by": work.caller.key,
     }
     connection.execute(studies.insert(), row)
-    _JOBS.configure_task(TASK, connection=driver(connection)).defer(study_id=study_id)
+    _defer(connection, study_id)
     work.record("study_queued", scheme, id=study_id, kind=sent.kind)
     return Outcome(get_summary(connection, work.caller, study_id), created=True)
 
@@ -106,6 +115,19 @@ def cancel_study(work: Work, study_id: str) -> Outcome[StudySummary]:
     if work.connection.execute(cancel).rowcount:
         work.record("study_cancelled", id=study_id)
     return Outcome(get_summary(work.connection, work.caller, study_id))
+
+
+def requeue_unfinished(connection: Connection) -> None:
+    """After a restore, which brings studies but not their jobs."""
+    waiting = (
+        select(studies.c.id).where(studies.c.status.in_(UNFINISHED)).order_by(studies.c.number)
+    )
+    for study_id in connection.scalars(waiting).all():
+        _defer(connection, study_id)
+
+
+def _defer(connection: Connection, study_id: str) -> None:
+    _JOBS.configure_task(TASK, connection=driver(connection)).defer(study_id=study_id)
 
 
 def _visible_to(caller: Caller) -> ColumnElement[bool]:

@@ -26,7 +26,9 @@ routes = catalogue.under("/{study}", queue.StudyNotFound)
 StudyId = Annotated[str, name_in_path("example")]
 
 WORKBOOK = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
-REPORT_HEADERS = {"Content-Security-Policy": "default-src 'none'; style-src 'unsafe-inline'"}
+REPORT_HEADERS = {
+    "Content-Security-Policy": "default-src 'none'; style-src 'unsafe-inline'; frame-ancestors 'none'"
+}
 
 
 @catalogue.post(
@@ -55,7 +57,7 @@ def queue_study(
 
     The same inputs and `seed` give the same result, however many cores run them.
     """
-    return call.write(queue.queue_study, study)
+    return call.write(queue.queue_study, study, call.settings.queued_studies)
 
 
 @catalogue.listing("", "reader", StudySummary)

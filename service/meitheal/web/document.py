@@ -1,4 +1,4 @@
-"""A report's content, apart from how it is shown."""
+"""The content of a report or a page, apart from how it is shown."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -22,13 +22,37 @@ class Chart:
 
 
 @dataclass(frozen=True)
+class Link:
+    text: str
+    path: str
+
+
+@dataclass(frozen=True)
 class Table:
     title: str
     headers: Sequence[str]
-    rows: Sequence[Sequence[str]]
+    rows: Sequence[Sequence[str | Link]]
+    is_text: bool = False  # otherwise figures, which line up on the right
 
 
-Block = str | Chart | Table
+@dataclass(frozen=True)
+class Facts:
+    pairs: Sequence[tuple[str, str]]
+
+
+@dataclass(frozen=True)
+class Alert:
+    text: str
+
+
+@dataclass(frozen=True)
+class Lookup:
+    """A form that asks for a member's reference."""
+
+    path: str
+
+
+Block = str | Chart | Table | Link | Facts | Alert | Lookup
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,6 @@
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from meitheal.web.charts import svg
-from meitheal.web.document import Chart, Table
 
 templates = Environment(
     loader=PackageLoader("meitheal.web"),
@@ -13,8 +12,7 @@ templates = Environment(
     lstrip_blocks=True,
 )
 templates.filters["svg"] = svg
-templates.tests["chart"] = lambda block: isinstance(block, Chart)
-templates.tests["table"] = lambda block: isinstance(block, Table)
+templates.filters["kind"] = lambda block: type(block).__name__
 
 
 def render(template: str, **values: object) -> str:

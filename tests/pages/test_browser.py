@@ -1,0 +1,129 @@
+import re
+from urllib.parse import quote
+
+import pytest
+from playwright.sync_api import expect
+
+from tests.support.service import ADMIN_KEY, Ledger, Plan, Pool, Service, month_name, ok
+
+HOSTILE = "<img src=x onerror=alert(1)>\"'&{{7*7}}/é"
+
+
+@pytest.fixture
+def signed_in(tab, demo):
+    tab.goto(demo.url)
+    tab.get_by_label("Key").focus()
+    tab.keyboard.type(ADMIN_KEY)
+    tab.keyboard.press("Enter")
+    tab.get_by_role("link", name="invented-scheme").wait_for()
+    return tab
+
+
+def shows(tab, *texts):
+    for text in texts:
+        expect(tab.locator("main")).to_contain_text(text, timeout=60_000)
+    assert tab.evaluate("document.documentElement.scrollWidth <= window.innerWidth")
+    assert tab.locator("main img, main script").count() == 0
+
+
+def test_a_trustee_goes_from_a_scheme_to_a_months_explanation(signed_in, demo):
+    tab, month = signed_in, ok(demo.api.get("/v1/schemes/invented-scheme/months/2025-12"))
+    tab.get_by_role("link", name="invented-scheme").click()
+    shows(
+        tab, "Declared for 2025-12", f"{float(month['smoothed_value']):,.2f}", "Open month: 2026-01"
+    )
+    assert tab.get_by_role("img").count() == 4
+    tab.get_by_role("link", name="See the month").click()
+    shows(tab, "Buffer transfer")
+    tab.goto(f"{demo.url}/schemes/invented-ledger")
+    shows(tab, "Longevity Protection Fund")
+    tab.get_by_role("link", name="2020-03").click()
+    shows(tab, "Term by term", "Reconciliation", "Rounding account")
+    tab.get_by_role("button", name="Sign out").click()
+    tab.goto(f"{demo.url}/audit")
+    shows(tab, "Sign in")
+
+
+def test_hostile_references_stay_text_on_every_statement(signed_in, demo):
+    ledger, pool, plan = (kind.create(demo.api) for kind in (Ledger, Pool, Plan))
+    member = quote(HOSTILE, safe="")
+    ok(ledger.with_members(member).payroll("2020-01", {HOSTILE: 1000}))
+    ledger.declare("2020-01")
+    ok(
+        ledger.post(
+            "months/2020-01/corrections",
+            market_value=ok(ledger.get("months/2020-01"))["smoothed_value"][:-1] + "1",
+            reason=HOSTILE,
+            confirm_outlier=True,
+        )
+    )
+    ok(pool.join(member))
+    pool.run(1)
+    ok(plan.put(f"members/{member}", date_of_birth="1950-01-01", accrued_pension=1000))
+    plan.declare(2020, 12_000)
+    for each, words in (
+        (ledger, "Pension account"),
+        (pool, "Mortality profit"),
+        (plan, "Projected benefit"),
+    ):
+        signed_in.goto(demo.url + each.path.removeprefix("/v1"))
+        signed_in.get_by_label("Member's reference").fill(HOSTILE)
+        signed_in.keyboard.press("Enter")
+        shows(signed_in, f"Statement for {HOSTILE}", words)
+    for path in (
+        f"/schemes/{ledger.name}/statement?member=no{member}",
+        f"/schemes/{member}",
+        "/audit",
+    ):
+        signed_in.goto(demo.url + path)
+        assert signed_in.locator("img, script").count() == 0
+    signed_in.emulate_media(media="print")
+    expect(signed_in.get_by_role("navigation")).to_be_hidden()
+
+
+def test_an_analyst_uploads_a_history_and_opens_its_reports(signed_in, demo):
+    tab, rows = (
+        signed_in,
+        "".join(f"{month_name(n)},{(n * 7 % 11 - 4) / 100}\n" for n in range(120)),
+    )
+    tab.get_by_role("link", name="Studies").click()
+    tab.get_by_label("Name, in letters").fill("a-history")
+    tab.get_by_label("CSV or Excel file").set_input_files(
+        {
+            "name": HOSTILE,
+            "mimeType": "text/csv",
+            "buffer": f"month,return <b>x</b>\n{rows}".encode(),
+        }
+    )
+    tab.get_by_role("button", name="Upload").click()
+    shows(tab, "120 monthly returns", "<b>x</b>")
+    for kind in ("backtest", "feasibility study"):
+        tab.goto(f"{demo.url}/studies")
+        tab.get_by_label("Paths").fill("10")
+        tab.get_by_role("button", name=f"Start the {kind}").click()
+        if kind != "backtest":
+            tab.get_by_role("button", name="Cancel the study").click()
+            shows(tab, "cancelled")
+            continue
+        tab.get_by_role("link", name="Open the report").click()
+        shows(tab, "a-history")
+        assert tab.get_by_role("img").count() > 1
+
+
+def test_the_docs_examples_run_in_the_browser(tab, database_url, thorough):
+    with Service(database_url=database_url, worker=True) as service:
+        tab.set_viewport_size({"width": 1200, "height": 900})
+        tab.goto(f"{service.url}/docs")
+        tab.get_by_role("button", name="Authorize").click()
+        tab.get_by_role("textbox").fill(ADMIN_KEY)
+        tab.get_by_role("button", name="Apply credentials").click()
+        tab.get_by_role("button", name="Close").last.click()
+        paths = ok(service.api.get("/openapi.json"))["paths"]
+        names = [each["operationId"] for methods in paths.values() for each in methods.values()]
+        for name in names if thorough else names[:8]:
+            block = tab.locator(f".opblock[id$='-{name}']")
+            block.locator(".opblock-summary-control").click()
+            with tab.expect_response(re.compile(r"/(v1|healthz|readyz|metrics)")) as answer:
+                block.get_by_role("button", name="Execute").click()
+            assert answer.value.ok, (name, answer.value.text())
+            block.locator(".opblock-summary-control").click()
