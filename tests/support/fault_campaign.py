@@ -123,7 +123,12 @@ def plan_year(book, number, chance):
 
 STORIES = [  # with the terms, and the declarations in a period
     ("schemes", scheme_month, {}, 1),
-    ("schemes", ledger_month, {"member_records": "ledger"}, 1),
+    (
+        "schemes",
+        ledger_month,
+        {"member_records": "ledger", "member_rules": {"voluntary_contributions": True}},
+        1,
+    ),
     ("survival-pools", pool_cycle, {}, 2),
     ("cdc-plans", plan_year, {}, 1),
 ]

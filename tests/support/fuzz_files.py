@@ -67,12 +67,15 @@ TABLES = [
     ),
 ]
 XTBML = (
-    b"<?xml version='1.0'?><XTbML><ContentClassification><ContentType tc='78'>X</ContentType></ContentClassification>"
-    b"<Table><MetaData><ScalingFactor>0</ScalingFactor><AxisDef id='Age'/></MetaData><Values><Axis><Y t='60'>0.1</Y><Y t='61'>1</Y></Axis></Values></Table></XTbML>"
+    b"<?xml version='1.0'?><XTbML>"
+    b"<ContentClassification><ContentType tc='78'>X</ContentType></ContentClassification>"
+    b"<Table><MetaData><ScalingFactor>0</ScalingFactor><AxisDef id='Age'/></MetaData>"
+    b"<Values><Axis><Y t='60'>0.1</Y><Y t='61'>1</Y></Axis></Values></Table></XTbML>"
 )
 SCRAPS = [
     *(each.encode() for each in "\"',;\t\n\r\0 -.%()€٣²\u00a0\ufeff<&"),
-    *b"\xff \xff\xfe sep=; 1e999 1e308 1e-320 nan inf -0 0 -1 null Total 9999-12-31 0000-00 31/02/2020 Jan-20 1980m10".split(),
+    *(b"\xff", b"\xff\xfe", b"sep=;", b"null", b"Total"),
+    *b"1e999 1e308 1e-320 nan inf -0 0 -1 9999-12-31 0000-00 31/02/2020 Jan-20 1980m10".split(),
     b"9" * 40,
     b"2147483648",
 ]
@@ -130,10 +133,12 @@ def damaged(content, chance):
 def fuzz(seeds):
     """Returns the count of each outcome, and the first seed of each kind of failure."""
     files, outcomes, failures = list(sound_files()), Counter(), {}
+    # A workbook is read in a process of its own, which is slow.
+    weights = [1 if content[:2] in (b"PK", b"\xd0\xcf") else 4 for *_, content in files]
     with NamedTemporaryFile() as file:
         for seed in seeds:
             chance, path = random.Random(seed), Path(file.name)
-            reader, options, content = chance.choice(files)
+            reader, options, content = chance.choices(files, weights)[0]
             path.write_bytes(damaged(content, chance))
             try:
                 reader(path, options())

@@ -58,6 +58,8 @@ def see_other(path: str) -> Response:
 class PageRoute(APIRoute):
     """One with no role is open to all."""
 
+    created_status = 303
+
     def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
         handle, role = super().get_route_handler(), (self.openapi_extra or {}).get(ROLE)
 

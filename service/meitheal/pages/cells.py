@@ -1,5 +1,6 @@
 """Booked figures as text, to the cent."""
 
+import re
 from collections.abc import Iterable, Sequence
 from decimal import Decimal
 
@@ -16,7 +17,7 @@ def rate(value: Decimal | None, places: int = 2) -> str:
 
 
 def words(name: str) -> str:
-    return name.replace("_", " ").capitalize()
+    return re.sub(r"(?i)\blif\b", "LIF", name.replace("_", " ").capitalize())
 
 
 def amounts_of(reply: object, *names: str) -> list[tuple[str, str]]:

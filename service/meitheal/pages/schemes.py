@@ -51,9 +51,7 @@ def scheme_page(connection: Connection, name: str) -> Document:
                     : len(declared)
                 ]
             }
-            charts.append(
-                Chart("Longevity Protection Fund", "Year", _years(declared), balances, "money")
-            )
+            charts.append(Chart("Longevity Protection Fund", *_axis(declared), balances, "money"))
     if declared:
         sections += [Section("History", charts), Section("Months", [_month_table(name, declared)])]
     return Document(f"{name} ({scheme.currency})", sections)
@@ -199,33 +197,31 @@ def _open_month(scheme: Scheme, month: SchemeMonth | None) -> Section:
     return Section(f"Open month: {scheme.open_month}", blocks)
 
 
-def _years(declared: Sequence[SchemeMonth]) -> list[float]:
-    return [each.month.year + each.month.number / 12 for each in declared]
+def _axis(declared: Sequence[SchemeMonth]) -> tuple[str, Sequence[float]]:
+    if len(declared) < 36:
+        return f"Month, from {declared[0].month}", range(1, len(declared) + 1)
+    return "Year", [each.month.year + each.month.number / 12 for each in declared]
 
 
 def _charts(declared: Sequence[SchemeMonth]) -> list[Block]:
-    years, market = _years(declared), floats(declared, "market_return")
+    axis, market = _axis(declared), floats(declared, "market_return")
     indices = {
         "Smoothed": floats(declared, "smoothed_index"),
         "Market": (100 * np.nancumprod(np.add(market, 1))).tolist(),
     }
     transfers = {"Transfer in or out": floats(declared, "buffer_transfer")}
     return [
-        Chart("Smoothed index against the market", "Year", years, indices, "number"),
+        Chart("Smoothed index against the market", *axis, indices, "number"),
         Chart(
             "Monthly returns",
-            "Year",
-            years,
+            *axis,
             {"Declared": floats(declared, "declared_return")},
             bars={"Market": market},
         ),
-        Chart(
-            "Smoothed value over market value", "Year", years, {"Ratio": floats(declared, "ratio")}
-        ),
+        Chart("Smoothed value over market value", *axis, {"Ratio": floats(declared, "ratio")}),
         Chart(
             "The buffer",
-            "Year",
-            years,
+            *axis,
             {"Balance": floats(declared, "buffer_balance")},
             "money",
             bars=transfers,

@@ -19,7 +19,7 @@ def register(work: Work, kind: str, name: str, settings: BaseModel) -> bool:
     row = {"kind": kind, "name": name, "terms": terms, "hash": scheme_hash(name, terms)}
     new = insert(schemes).values(**row, created_by=work.caller.key).on_conflict_do_nothing()
     if work.connection.scalar(new.returning(schemes.c.id)):
-        work.record("created", name, kind=kind)
+        work.record("scheme_created", name, kind=kind)
         return True
     held = work.connection.execute(schemes.select().filter_by(name=name)).one()
     if held.kind != kind:
