@@ -50,7 +50,11 @@ def test_indexation_is_solved_within_its_bounds_and_the_rest_is_a_bonus_or_cut(
         [real, bonus], abs=1e-7
     )
     assert float(year["liabilities"]) == pytest.approx(float(year["asset_value"]), abs=1)
-    assert [each["code"] for each in year["warnings"]] == ["benefit_cut"] * (bonus < 1)
+    assert [each["code"] for each in year["warnings"]] == {
+        0.8: ["benefit_cut"],
+        1: [],
+        1.3: ["benefit_bonus"],
+    }[bonus]
     assert float(year["prices"][30 - 14]["price"]) == pytest.approx(worth(30, real), rel=1e-6)
     young, _, retired = plan.items("years/2020/benefits")
     growth = bonus * 1.02 * (1 + real)
@@ -148,3 +152,25 @@ def test_a_year_is_declared_once_and_tampering_shows(new_plan, sql):
         sql, plan, "UPDATE cdc_benefits SET accrued_pension = accrued_pension + 1 WHERE age = 30"
     )
     assert not ok(plan.get("verification"))["ok"]
+
+
+def test_the_last_deaths_can_be_declared_and_what_is_left_is_flagged(api):
+    plan = Plan.create(api, cap=0)
+    ok(plan.put("members/w", date_of_birth="1980-01-01", accrued_pension=1000))
+    assert plan.declare(2020, 2500, inflation="-0.005")["real_indexation"] == "0.0000000000"
+    ok(plan.put("years/2021/salaries", items=[{"member": "w", "salary": 40_000}]))
+    ok(plan.send("PUT", "years/2021/deaths", content="member\nw\n"))
+    year = plan.declare(2021, 2600)
+    assert [each["code"] for each in year["warnings"]] == [
+        "assets_without_benefits",
+        "salaries_unused",
+    ]
+    assert (year["members"], year["closing_assets"]) == (0, "2600.00")
+    assert ok(plan.get("verification"))["ok"]
+
+
+def test_deaths_of_a_type_of_member_must_be_counted(new_plan):
+    reply = new_plan().send(
+        "PUT", "years/2020/deaths", content="member,Deaths in year\nretired,2\n"
+    )
+    assert reply.status_code == 422 and "is needed" in reply.text

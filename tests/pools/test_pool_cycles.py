@@ -108,12 +108,19 @@ def test_whoever_is_certain_to_die_stakes_nothing_and_may_outlive_the_table(trio
     assert trio.run(2, "old")["old"]["to_estate"] == "1000.00"
 
 
-def test_a_late_death_gives_back_the_credits_paid_since(trio):
+def test_a_late_death_leaves_the_estate_what_a_prompt_one_would(trio):
     trio.run(1, "Moe")
+    ok(trio.put("members/Larry/allocation", allocation=None))
     accounts = trio.run(2, "Larry", date="2020-12-01")
-    assert Decimal(accounts["Larry"]["forfeited"]) == Decimal("94541.84") + Decimal("39083.67")
-    assert accounts["Curly"]["mortality_credit"] == accounts["Larry"]["forfeited"]
+    assert accounts["Larry"]["to_estate"] == "75000.00"
+    assert accounts["Curly"]["closing_balance"] == f"{300_000 + 62_500 + 75_000}.00"
+    assert ok(trio.get("members/Moe/statement"))["cycle"] == 1
     assert ok(trio.get("verification"))["months_verified"] == 4
+
+
+def test_before_a_member_joins_the_last_word_on_their_stake_stands(trio):
+    ok(trio.put("members/Moe/allocation", allocation="0.3"))
+    assert Decimal(ok(trio.join("Moe", allocation="0.9"))["allocation"]) == Decimal("0.9")
 
 
 def test_longer_cycles_step_downs_and_raised_stakes(api, newfield):
@@ -145,8 +152,13 @@ def test_bad_input_is_refused_by_name_and_changes_nothing(trio):
         (["Moe", "Moe"], None, "duplicate_line"),
         (["next"], None, "not_yet_enrolled"),
         (["Moe"], "2021-01-01", "impossible_date"),
+        (["Moe"], "2019-12-31", "impossible_date"),
     ]:
         assert code == trio.deaths(1, *dead, date=date).json()["errors"][0]["code"]
+    assert (
+        trio.send("PUT", "cycles/1/movements", content="member,Paid out\nMoe,5\n").status_code
+        == 422
+    )
     assert ok(trio.get("cycles/1/settlement")) == before
     ok(trio.put("cycles/1/movements", items=[{"member": "Moe", "drawdown": 10**6}]))
     refused(trio.post("cycles/1/settlement"), 422, "amount_too_large")
@@ -176,7 +188,9 @@ def test_a_second_key_settles_only_what_it_previewed(service):
     pool = Pool.create(service.api, second_key_declares=True)
     checker = pool.using(service.key_for("operator", [pool.name]))
     ok(pool.join("a"))
-    ok(checker.post("cycles/1/opening", {"If-Match": ok(pool.get("cycles/1/opening"))["etag"]}))
+    previewed = {"If-Match": ok(pool.get("cycles/1/opening"))["etag"]}
+    assert pool.post("cycles/1/opening", previewed).json()["code"] == "second_key_required"
+    ok(checker.post("cycles/1/opening", previewed))
     stale, seen = (
         {"If-Match": ok(pool.put("cycles/1/valuation", pool_return=each, account_return=0))["etag"]}
         for each in ("0.1", "0.2")

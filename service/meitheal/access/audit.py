@@ -4,7 +4,7 @@ from datetime import datetime
 from typing import Any
 
 from pydantic import Field
-from sqlalchemy import Connection
+from sqlalchemy import Connection, select
 
 from meitheal.access.caller import Caller
 from meitheal.access.tables import audit_events
@@ -38,6 +38,11 @@ def list_events(
     rows = connection.execute(query.order_by(audit_events.c.id.desc()).limit(window.limit + 1))
     events = [AuditEvent(**row._asdict(), summary=_summary(row.action, row.detail)) for row in rows]
     return window.page(events, lambda event: event.id)
+
+
+def keys_that(connection: Connection, action: str, scheme: str, **detail: str) -> set[str]:
+    query = select(audit_events.c.key).filter_by(scheme=scheme, action=action)
+    return set(connection.scalars(query.where(audit_events.c.detail.contains(detail))))
 
 
 def _summary(action: str, detail: dict[str, Any]) -> str:

@@ -55,7 +55,7 @@ class PensionOutcome(Reply):
     funds: list[YearEndFund]
 
 
-class ComparisonResult(Reply):
+class PensionComparison(Reply):
     smoothed: PensionOutcome
     lifestyle: PensionOutcome
     uplift: float
@@ -63,7 +63,7 @@ class ComparisonResult(Reply):
     uplift_after_retirement: float
 
 
-def compare_pensions(given: ComparisonInput) -> ComparisonResult:
+def compare_pensions(given: ComparisonInput) -> PensionComparison:
     working, years = given.retirement_age - given.entry_age, given.final_age - given.entry_age
 
     def outcome(net_returns: Floats, contribution: float) -> PensionOutcome:
@@ -84,7 +84,7 @@ def compare_pensions(given: ComparisonInput) -> ComparisonResult:
     )
     uplift = smoothed.pension / lifestyle.pension - 1
     before = smoothed.fund_at_retirement / lifestyle.fund_at_retirement - 1
-    return ComparisonResult(
+    return PensionComparison(
         smoothed=smoothed,
         lifestyle=lifestyle,
         uplift=uplift,

@@ -46,7 +46,7 @@ def calculate_lif(
 @routes.post("/pension-comparison", "reader")
 def compare_pensions(
     given: Annotated[comparisons.ComparisonInput, example_body({})],
-) -> comparisons.ComparisonResult:
+) -> comparisons.PensionComparison:
     """Set a smoothed pension against one from a scheme like NEST. `{}` runs the 2018 Appendix 1."""
     return comparisons.compare_pensions(given)
 

@@ -28,7 +28,7 @@ from meitheal.steps.schemas import PostedList
 from meitheal.steps.tables import steps
 
 DETAILS = (
-    Column("lives", "real", "count,members,number", required=False),
+    Column("lives", "real", "count,headcount", required=False),
     Column("accrued_pension", "money", "pension,accrued benefit", required=False),
 )
 SALARIES = (
@@ -36,7 +36,7 @@ SALARIES = (
     Column("salary", "money", "earnings,pay,pensionable pay", adds_up=True),
     Column("contribution", "money", "contributions", required=False, adds_up=True),
 )
-DEATHS = (MEMBER, Column("deaths", "real", "count,number", required=False))
+DEATHS = (MEMBER, Column("deaths", "real", "count,number of deaths", required=False))
 
 
 def create_plan(work: Work, name: str, terms: schemas.PlanTerms) -> Outcome[schemas.CdcPlan]:
@@ -81,6 +81,11 @@ def post_list(work: Work, name: str, year: int, table: Table) -> Outcome[PostedL
         )
         return inputs.post_list(work, book, number, "salaries", table, lines)
     _require_count(rows, "deaths")
+    rows.reject(
+        pl.col("deaths").is_null() & (pl.col("lives") > 1),
+        "deaths",
+        "is needed for a type of member",
+    )
     rows.reject(pl.col("deaths") > pl.col("lives"), "deaths", "is more than are alive")
     return inputs.post_list(
         work, book, number, "deaths", table, lines.with_columns(pl.col("deaths").fill_null(1))

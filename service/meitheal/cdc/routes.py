@@ -34,7 +34,6 @@ valued = years.under(
     book.NoMembers,
     NoAssets,
     NoSolution,
-    FloorAboveCap,
     FigureOutOfRange,
     *TABLE_REFUSALS,
 )

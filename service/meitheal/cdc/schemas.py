@@ -93,7 +93,7 @@ class Salaries(Body):
 
 class PlanDeath(Body):
     member: Reference
-    deaths: Count | None = Field(None, description="For a type of member. 1 by default.")
+    deaths: Count | None = Field(None, description="Needed for a type of member.")
 
 
 class PlanDeaths(Body):

@@ -18,7 +18,7 @@ from meitheal.errors import Invalid
 from meitheal.fields import Notice, money_out, rate_out
 from meitheal.kernel.cdc import valuation
 from meitheal.kernel.cdc.accrual import Accrual, PriceModel
-from meitheal.kernel.cdc.valuation import Basis, FloorAboveCap, Lives, NoSolution
+from meitheal.kernel.cdc.valuation import Basis, Lives, NoSolution
 from meitheal.kernel.ledger.accounts import age_in_months
 from meitheal.kernel.money import (
     UNIT,
@@ -113,7 +113,7 @@ def _work_out(
     rows["lives"] = lives = rows["lives"] - spread_over(ids, inputs.get("deaths"), "deaths", 0)
     if (lives < 0).any():
         raise Invalid("More have died than were enrolled. Post the deaths again.", field="deaths")
-    if not lives.any():
+    if not len(ids):
         raise NoMembers("The plan has no living member to value.")
     people, weights = _weights(connection, terms, given)
     # Whoever has outlived the table is valued as of its last age.
@@ -123,7 +123,12 @@ def _work_out(
         return np.bincount(row, cents * 1.0 * lives, len(people.ages)).astype(np.float64)[:, None]
 
     assets = to_cents(given.asset_value)
-    real, bonus = _indexation(terms, given, weights, by_age(rows["opening_pension"]), recall)
+    benefits = by_age(rows["opening_pension"])
+    if assets and not benefits.any() and number == 0:
+        raise NoSolution(
+            "The plan has assets, but no accrued benefit for them to meet.", field="asset_value"
+        )
+    real, bonus = _indexation(terms, given, weights, benefits, recall)
     increase = round(bonus * (1 + Fraction(given.inflation)) * (1 + real) - 1, 10)
     rows["increase"] = scale(rows["opening_pension"], increase)
     increased, is_retired = (
@@ -132,6 +137,7 @@ def _work_out(
     )
     salaries, is_working = inputs.get("salaries"), (lives > 0) & ~is_retired
     rows["salary"] = spread_over(ids, salaries, "salary", 0) * is_working
+    posted_to = spread_over(ids, salaries, "salary", -1) >= 0
     usual = scale(rows["salary"], Fraction(terms.contribution_rate))
     rows["contribution"] = spread_over(ids, salaries, "contribution", usual) * is_working
 
@@ -170,12 +176,23 @@ def _work_out(
             recall.money("closing_liabilities", (by_age(rows["accrued_pension"]) * prices).sum())
         ),
         prices=listed,
-        warnings=[
-            Notice(code="benefit_cut", detail=f"Benefits are cut by {percent_text(1 - bonus)}.")
-        ]
-        * (bonus < 1),
+        warnings=_warnings(
+            bonus, bool(assets and not benefits.any()), int((posted_to & ~is_working).sum())
+        ),
     )
     return Worked(figures, rows)
+
+
+def _warnings(bonus: Fraction, has_idle_assets: bool, unused_salaries: int) -> list[Notice]:
+    found = {
+        "benefit_cut": bonus < 1 and f"Benefits are cut by {percent_text(1 - bonus)}.",
+        "benefit_bonus": bonus > 1 and f"Benefits get a bonus of {percent_text(bonus - 1)}.",
+        "assets_without_benefits": has_idle_assets
+        and "There are assets, but no benefit for them to meet.",
+        "salaries_unused": unused_salaries > 0
+        and f"{unused_salaries:,} of the salaries are of members who have died or retired, and count for nothing.",
+    }
+    return [Notice(code=code, detail=detail) for code, detail in found.items() if detail]
 
 
 def _weights(
@@ -202,18 +219,11 @@ def _indexation(
     terms: PlanTerms, given: PlanValuation, weights: Floats, benefits: Floats, recall: _Recall
 ) -> tuple[Fraction, Fraction]:
     if not benefits.any():
-        if given.asset_value:
-            raise NoSolution(
-                "The plan has assets, but no accrued benefit for them to meet.", field="asset_value"
-            )
         return Fraction(terms.target_indexation), Fraction(1)
     if not given.asset_value:
         raise NoAssets("Assets of zero would cut every pension to nothing.", field="asset_value")
     floor = -given.inflation if terms.floor is None else terms.floor
-    if terms.cap is not None and floor > terms.cap:
-        raise FloorAboveCap(
-            f"This inflation puts the floor at {floor:f}, above the cap.", field="inflation"
-        )
+    floor = floor if terms.cap is None else min(floor, terms.cap)  # deflation can lift it that far
     assets, inflation, least = (
         np.array([float(each)]) for each in (100 * given.asset_value, given.inflation, floor)
     )

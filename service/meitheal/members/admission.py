@@ -102,7 +102,9 @@ def admit(
         )
         bulk.copy_frame(connection, members, stored)
         ids = [count, count + new.height - 1] if new.height else None
-        work.record("members_enrolled", name, new_ids=ids, replaced=changed.height)
+        work.record(
+            "members_enrolled", name, month=str(month), new_ids=ids, replaced=changed.height
+        )
     if rows.height >= _ANALYSE_FROM:
         connection.exec_driver_sql("ANALYZE (SKIP_LOCKED) members")  # or lookups may scan them all
     return Admitted(month, new.height, changed.height, known.height - changed.height)

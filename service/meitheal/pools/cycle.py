@@ -66,7 +66,7 @@ def _step(book: PoolBook, number: int) -> Step:
     if number == opening_step(cycle):
         opening = partial(_open, book, cycle)
         return Step(
-            f"The opening of cycle {cycle}", month, pool_stakes, schemas.Opening, opening, True
+            f"The opening of cycle {cycle}", month, pool_stakes, schemas.CycleOpening, opening, True
         )
     settling = partial(_settle, book, cycle)
     return Step(
@@ -164,11 +164,11 @@ def _settle(
 
     died_on = spread_over(ids, inputs.get("deaths"), "date", ABSENT)
     died, staked = died_on != ABSENT, stakes + rows["pool_earnings"]
-    unearned = np.minimum(
-        _credits_after_death(connection, book, cycle, ids, died_on), np.maximum(own, 0)
+    at_stake = np.clip(
+        _at_stake(connection, book, cycle, ids, died_on, staked), 0, staked + np.maximum(own, 0)
     )
     rows["forfeited"], rows["mortality_credit"] = survival_pool.settle(
-        staked + unearned,
+        at_stake,
         stakes,
         q,
         died,
@@ -197,20 +197,24 @@ def _settle(
     return Worked(figures, rows)
 
 
-def _credits_after_death(
-    connection: Connection, book: PoolBook, cycle: int, ids: Ints, died_on: Ints
+def _at_stake(
+    connection: Connection, book: PoolBook, cycle: int, ids: Ints, died_on: Ints, staked: Ints
 ) -> Ints:
-    """Those paid in earlier cycles to members whose deaths are reported only now."""
-    credits = np.zeros_like(ids)
-    for later in range(cycle, 1, -1):
-        ended = (start_of(book.terms, later).first_day - EPOCH).days
+    """For a death reported late, the stake of the cycle in which it fell, and the credits since."""
+    stakes, credits = staked.copy(), np.zeros_like(ids)
+    for earlier in range(cycle - 1, 0, -1):
+        ended = (start_of(book.terms, earlier + 1).first_day - EPOCH).days
         if not len(dead := ids[(died_on != ABSENT) & (died_on < ended)]):
             break
-        paid = book.partition(opening_step(later) - 1).read(
-            connection, Selection(dead), ["mortality_credit"]
+        opened, settled = (
+            book.partition(opening_step(earlier) + step).read(connection, Selection(dead))
+            for step in (0, 1)
         )
-        credits[ids.searchsorted(paid["member_id"])] += paid["mortality_credit"]
-    return credits
+        stakes[ids.searchsorted(opened["member_id"])] = opened["stake"]
+        at = ids.searchsorted(settled["member_id"])
+        stakes[at] += settled["pool_earnings"]
+        credits[at] += settled["mortality_credit"]
+    return stakes + credits
 
 
 def _by_reference(connection: Connection, book: PoolBook, ids: Ints) -> Ints:

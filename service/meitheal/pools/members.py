@@ -85,7 +85,12 @@ def allocate(work: Work, name: str, reference: str, sent: Allocation) -> Outcome
         raise StakeBelowFloor(
             f"The floor is {percent_text(Fraction(least, UNIT))}.", field="allocation"
         )
-    member_id, _ = roll.find_member(work.connection, book.id, reference)
+    member_id, joined = roll.find_member(work.connection, book.id, reference)
+    if joined == start_of(
+        book.terms, cycle
+    ):  # the enrolment is not yet final, so it holds the choice
+        details = member.model_dump(include={"date_of_birth", "sex", "balance"})
+        return enrol(work, name, reference, PoolEnrolment(**details, allocation=sent.allocation))
     choice = {"member_id": member_id, "allocation": chosen}
     created = post_input(work, book, book.count, f"allocation {member_id}", choice)
     return Outcome(get_member(work.connection, name, reference), created)
@@ -126,13 +131,18 @@ def statement(
 ) -> PoolStatement:
     book = open_book(connection, POOLS, name)
     member_id, _ = roll.find_member(connection, book.id, reference)
-    cycle = cycle or book.count // 2
+    settled = (
+        n
+        for n in range(book.count // 2, 0, -1)
+        if member_row(connection, book, opening_step(n), member_id)
+    )
+    cycle = cycle or next(settled, 1)
     before, end, after = (
         member_row(connection, book, number, member_id) if 0 <= number < book.count else None
         for number in range(opening_step(cycle), opening_step(cycle) + 3)
     )
     if not before or not end:
-        raise NoStatement(f"The member has no settled cycle {cycle or 1}.", field="cycle")
+        raise NoStatement(f"The member has no settled cycle {cycle}.", field="cycle")
     closing, staked = end["closing_balance"], before["stake"] + end["pool_earnings"]
     allocation = (
         after["allocation"] if after else units(get_member(connection, name, reference).allocation)

@@ -68,14 +68,21 @@ def post_list(work: Work, name: str, cycle: int, table: Table) -> Outcome[Posted
     rows.reject(is_out & ~is_new, "member", "died in an earlier cycle", "member_dead")
     if table.columns is DEATHS:
         ends = start_of(book.terms, cycle + 1).first_day
-        impossible = (pl.col("date") >= ends) | (pl.col("date") < pl.col("date_of_birth"))
+        month = pl.col("date").dt.year() * 12 + pl.col("date").dt.month() - 1
+        impossible = (pl.col("date") >= ends) | (month < pl.col("enrolled"))
         rows.reject(
             impossible,
             "date",
-            f"must be after the member's birth and before {ends}",
+            f"must be after the member joined, and before {ends}",
             "impossible_date",
         )
     else:
+        amounts = [column.name for column in MOVEMENTS[1:]]
+        rows.reject(
+            pl.all_horizontal(pl.col(amounts).is_null()),
+            "member",
+            f"has none of {', '.join(amounts)}",
+        )
         rows.reject(
             ~pl.col("account_return").is_between(-UNIT, 5 * UNIT),
             "account_return",

@@ -105,18 +105,21 @@ def set_allocation(
 
 
 @cycles.get("/opening", "reader")
-def get_opening(call: Call, pool: PoolName, cycle: Cycle) -> schemas.Opening:
+def get_opening(call: Call, pool: PoolName, cycle: Cycle) -> schemas.CycleOpening:
     """Read a cycle's opening, or preview the next."""
-    return call.tagged(call.read(operations.show_step, pool, opening_step(cycle)), schemas.Opening)
+    return call.tagged(
+        call.read(operations.show_step, pool, opening_step(cycle)), schemas.CycleOpening
+    )
 
 
 @cycles.post("/opening", "operator", *SIGN_OFF_REFUSALS, creates=True)
 def open_cycle(
     call: Call, pool: PoolName, cycle: Cycle, if_match: IfMatch = None
-) -> schemas.Opening:
+) -> schemas.CycleOpening:
     """Open a cycle, which locks every stake until it is settled."""
     return call.tagged(
-        call.write(operations.declare_step, pool, opening_step(cycle), if_match), schemas.Opening
+        call.write(operations.declare_step, pool, opening_step(cycle), if_match),
+        schemas.CycleOpening,
     )
 
 
@@ -229,7 +232,7 @@ def get_pool_statement(
     pool: PoolName,
     member: Member,
     cycle: Annotated[
-        int | None, Query(ge=1, le=200, description="By default, the last settled.")
+        int | None, Query(ge=1, le=200, description="By default, the member's last.")
     ] = None,
 ) -> schemas.PoolStatement | Response:
     """Show a member's statement for a cycle."""

@@ -116,7 +116,7 @@ class OpeningFigures(Figures):
     expected_deaths: Booked
 
 
-class Opening(Sealed, OpeningFigures):
+class CycleOpening(Sealed, OpeningFigures):
     pass
 
 

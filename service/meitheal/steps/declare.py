@@ -7,6 +7,7 @@ from typing import Any
 
 from sqlalchemy import Connection, Row
 
+from meitheal.access import audit
 from meitheal.access.work import Outcome, Work
 from meitheal.db import bulk
 from meitheal.db.partitions import releasing_locks, written
@@ -63,7 +64,12 @@ def declare(work: Work, book: Book[Any], number: int, if_match: str | None) -> O
     worked, inputs = work_out(connection, book, number)
     step = book.step(number)
     if book.terms.second_key_declares:
-        check_second_key(key, {each.posted_by for each in inputs.values()}, if_match)
+        posters = {each.posted_by for each in inputs.values()}
+        if step.enrols:
+            posters |= audit.keys_that(
+                connection, "members_enrolled", book.name, month=str(step.month)
+            )
+        check_second_key(key, posters, if_match)
     writer = written(book.partition(number), connection, worked.rows)
     content_hash = _content_hash(connection, book, worked, inputs, writer.digest.hexdigest())
     check_preview(if_match, content_hash)

@@ -15,7 +15,7 @@ _NONE = np.zeros(())
 
 @dataclass
 class Fund:
-    """Arrays have one entry per path. `expected_return` is monthly."""
+    """Arrays have one entry per path, and change in place. `expected_return` is monthly."""
 
     smoothed_value: Floats
     market_value: Floats
@@ -43,8 +43,8 @@ class Fund:
     def deal(self, net_cashflow: Floats, buffer_enabled: bool) -> tuple[Floats, Floats, Floats]:
         """Move the month's cash. Returns the cash moved, the buffer transfer and the support."""
         if net_cashflow.min() >= 0:
-            self.smoothed_value = self.smoothed_value + net_cashflow
-            self.market_value = self.market_value + net_cashflow
+            self.smoothed_value += net_cashflow
+            self.market_value += net_cashflow
             return net_cashflow, _NONE, _NONE
         net, smoothed = net_cashflow, self.smoothed_value
         if smoothed.min() + net.min() <= 0:
@@ -54,11 +54,11 @@ class Fund:
             transfer = leaving - buffer.at_market_value(leaving, self.market_value, smoothed)
         else:
             net, transfer = np.maximum(net, -self.market_value), _NONE
-        self.buffer_balance = self.buffer_balance + transfer
+        self.buffer_balance += transfer
         support = buffer.shortfall(self.buffer_balance)
         self.buffer_balance += support
-        self.smoothed_value = self.smoothed_value + net
-        self.market_value = self.market_value + (net - transfer)
+        self.smoothed_value += net
+        self.market_value += net - transfer
         if self.market_value.min() < 0:
             self.market_value = np.maximum(self.market_value, 0)
         return net, transfer, support
@@ -69,15 +69,15 @@ class Fund:
         earned = market_growth
         if self.market_value.min() <= 0:
             earned = np.where(self.market_value > 0, market_growth, 1)
-        self.market_value = self.market_value * market_growth
-        self.buffer_balance = self.buffer_balance * earned
+        self.market_value *= market_growth
+        self.buffer_balance *= earned
         smoothed = _nonzero(self.smoothed_value)
         rate = smoothing.smoothed_return(
             self.market_value, smoothed, self.expected_return, market_weight
         )
         if smoothed is not self.smoothed_value:
             rate = np.where(self.smoothed_value > 0, rate, 0)
-        self.smoothed_value = self.smoothed_value * (1 + rate)
+        self.smoothed_value *= 1 + rate
         return rate
 
 
