@@ -95,7 +95,8 @@ def test_schemathesis_finds_no_server_error_and_no_reply_outside_the_contract(
     )
     # Otherwise nearly every request would name a scheme that does not exist.
     (tmp_path / "schemathesis.toml").write_text(
-        '[parameters]\n"path.scheme" = "example"\n' + LEDGER_ROUTES
+        '[parameters]\n"path.scheme" = "example"\n"path.pool" = "example-pool"\n"path.plan" = "example-plan"\n'
+        + LEDGER_ROUTES
     )
     command = [
         *(Path(sys.executable).with_name("schemathesis"), "run"),

@@ -150,7 +150,7 @@ def keep_writing(client, story, stop):
 
 def keep_studying(client, stop):
     queued = []
-    while not stop.wait(5 if queued else 0):
+    while len(queued) < 40 and not stop.wait(10 if queued else 0):
         queued.append(
             ok(client.post("/v1/studies", json={"kind": "simulation", "paths": 500}))["id"]
         )
@@ -242,7 +242,7 @@ def campaign(kills, seed):
 
 
 def blows_in_order(chance, kills):
-    blows = list(itertools.islice(itertools.cycle(["api", "postgres", "worker"]), kills))
+    blows = list(itertools.islice(itertools.cycle(["api", "postgres", "worker", "postgres", "postgres"]), kills))
     chance.shuffle(blows)
     return blows
 
