@@ -221,10 +221,14 @@ class MonthlyCycle(RuleBasedStateMachine):
 
 def test_random_operations_agree_with_the_model_to_the_cent(api, thorough):
     seen = Counter()
-    machine = seed(2022)(lambda: MonthlyCycle(api, seen))
-    run_state_machine_as_test(
-        machine, settings=settings(max_examples=200 if thorough else 40, stateful_step_count=30)
-    )
-    reached = {name for name, count in seen.items() if count}
-    assert reached >= {"buffer_transfer", "external_support", "buffer_funding", "corrected"}
-    assert reached >= {"month_dealt", "benefits_exceed_fund", "outlier_not_confirmed"}
+    wanted = {"buffer_transfer", "external_support", "buffer_funding", "corrected"}
+    wanted |= {"month_dealt", "benefits_exceed_fund", "outlier_not_confirmed"}
+    # Hypothesis draws on the constants of whatever is imported, so a seed alone cannot fix the cases.
+    for attempt in range(2022, 2032):
+        run_state_machine_as_test(
+            seed(attempt)(lambda: MonthlyCycle(api, seen)),
+            settings=settings(max_examples=200 if thorough else 40, stateful_step_count=30),
+        )
+        if wanted <= set(+seen):
+            break
+    assert wanted <= set(+seen)

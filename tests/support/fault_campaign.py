@@ -242,7 +242,11 @@ def campaign(kills, seed):
 
 
 def blows_in_order(chance, kills):
-    blows = list(itertools.islice(itertools.cycle(["api", "postgres", "worker", "postgres", "postgres"]), kills))
+    blows = list(
+        itertools.islice(
+            itertools.cycle(["api", "postgres", "worker", "postgres", "postgres"]), kills
+        )
+    )
     chance.shuffle(blows)
     return blows
 
