@@ -11,7 +11,7 @@ from meitheal.cdc import routes as cdc
 from meitheal.datasets import routes as datasets
 from meitheal.db.engine import Database
 from meitheal.http import health
-from meitheal.http.contract import complete_contract
+from meitheal.http.contract import DOCS_CONTRACT, complete_contract
 from meitheal.http.observe import Observe
 from meitheal.http.problems import handle_errors
 from meitheal.members import routes as members
@@ -44,6 +44,7 @@ def create_app(database: Database | None) -> FastAPI:
         redoc_url=None,
         redirect_slashes=False,
         swagger_ui_parameters={
+            "url": DOCS_CONTRACT,
             "tryItOutEnabled": True,
             "defaultModelsExpandDepth": 0,
             "validatorUrl": None,

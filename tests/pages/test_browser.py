@@ -1,7 +1,9 @@
 import re
+from contextlib import suppress
 from urllib.parse import quote
 
 import pytest
+from playwright.sync_api import TimeoutError as PlaywrightTimeout
 from playwright.sync_api import expect
 
 from tests.support.service import ADMIN_KEY, Ledger, Plan, Pool, Service, month_name, ok
@@ -121,9 +123,23 @@ def test_the_docs_examples_run_in_the_browser(tab, database_url, thorough):
         paths = ok(service.api.get("/openapi.json"))["paths"]
         names = [each["operationId"] for methods in paths.values() for each in methods.values()]
         for name in names if thorough else names[:4]:
-            block = tab.locator(f".opblock[id$='-{name}']")
-            block.locator(".opblock-summary-control").dispatch_event("click")
-            with tab.expect_response(re.compile(r"/(v1|healthz|readyz|metrics)")) as answer:
+            print(name, flush=True)
+            answer = execute(tab, name)
+            assert answer.ok, (name, answer.text())
+
+
+def execute(tab, name):
+    block = tab.locator(f".opblock[id$='-{name}']")
+    toggle = block.locator(".opblock-summary-control")
+    toggle.dispatch_event("click")
+    block.locator("button.execute").wait_for()
+    for _ in range(4):  # the button can appear before the example is filled in
+        with suppress(PlaywrightTimeout):
+            with tab.expect_request(
+                re.compile("/(v1|healthz|readyz|metrics)"), timeout=30_000
+            ) as sent:
                 block.locator("button.execute").dispatch_event("click")
-            assert answer.value.ok, (name, answer.value.text())
-            block.locator(".opblock-summary-control").dispatch_event("click")
+            answer = sent.value.response()
+            toggle.dispatch_event("click")
+            return answer
+    raise AssertionError(f"{name} was never sent: {block.inner_text()[:1500]}")

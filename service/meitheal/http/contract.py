@@ -3,9 +3,12 @@
 from typing import Any
 
 from fastapi import FastAPI
+from fastapi.responses import JSONResponse
 
 from meitheal.http.routing import SCHEMAS
 from meitheal.validation import Problem
+
+DOCS_CONTRACT = "/docs/contract.json"
 
 
 def complete_contract(app: FastAPI) -> None:
@@ -15,6 +18,11 @@ def complete_contract(app: FastAPI) -> None:
         return app.openapi_schema or _complete(generate())
 
     app.openapi = openapi  # type: ignore[method-assign]
+
+    @app.get(DOCS_CONTRACT, include_in_schema=False)
+    def for_the_docs_page() -> JSONResponse:
+        # Given version 3.1, Swagger UI takes many seconds to open each route.
+        return JSONResponse(openapi() | {"openapi": "3.0.3"})
 
 
 def _complete(contract: dict[str, Any]) -> dict[str, Any]:

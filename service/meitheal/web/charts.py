@@ -11,7 +11,17 @@ from markupsafe import Markup
 from meitheal.web.document import Chart, money
 
 # Told apart by dash as well as by colour, for print and for colour-blind readers.
-_COLOURS = ("#0b5563", "#c2570c", "#5b21b6", "#4d7c0f", "#9f1239", "#1d4ed8", "#57534e", "#a16207")
+_COLOURS = (
+    "#0b5563",
+    "#c2570c",
+    "#5b21b6",
+    "#4d7c0f",
+    "#9f1239",
+    "#1d4ed8",
+    "#57534e",
+    "#a16207",
+    "#db2777",
+)
 _DASHES = ("-", "--", ":", "-.")
 _STYLE: dict[Any, Any] = {
     "svg.fonttype": "none",
@@ -42,7 +52,7 @@ def svg(chart: Chart) -> Markup:
             axes.fill_between(chart.x, heights, step="mid", color="#a8a29e", lw=0, label=label)
         for number, (label, values) in enumerate(chart.lines.items()):
             style: dict[str, Any] = {
-                "color": _COLOURS[number % 8],
+                "color": _COLOURS[number % len(_COLOURS)],
                 "ls": _DASHES[number % 4],
                 "lw": 1.6,
             }
