@@ -123,7 +123,6 @@ def test_the_docs_examples_run_in_the_browser(tab, database_url, thorough):
         paths = ok(service.api.get("/openapi.json"))["paths"]
         names = [each["operationId"] for methods in paths.values() for each in methods.values()]
         for name in names if thorough else names[:4]:
-            print(name, flush=True)
             answer = execute(tab, name)
             assert answer.ok, (name, answer.text())
 
