@@ -2,7 +2,9 @@
 
 import codecs
 import csv
+from collections import deque
 from collections.abc import Iterable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import islice
@@ -19,6 +21,7 @@ from meitheal.files.limits import HEADER_WITHIN_ROWS, MAX_COLUMNS, MAX_LINE_BYTE
 
 _BLOCK_BYTES = 2**22
 _BLOCK_CELLS = 2**22
+_BLOCKS_AT_ONCE = 3  # polars keeps about one core busy on a block
 _BATCH_ROWS = 20_000
 
 Head = list[list[str]]
@@ -49,12 +52,9 @@ class Grid:
         frames, row = [], header.data_row + 1
         with self.path.open("rb") as file:
             file.seek(offset := self._start[1][header.data_row])
-            for block, lines in _blocks(file, len(header.names)):
-                frame = self._plain_block(block, lines, header)
-                if frame is None:
-                    break
+            for frame, length in self._plain_blocks(file, header):
                 frames.append(frame)
-                offset, row = offset + len(block), row + lines
+                offset, row = offset + length, row + frame.height
             file.seek(offset)
             rest = records_as_frame(self._records(file, row, len(header.names)), header)
         return pl.concat([*frames, rest]).with_row_index(ROW, header.data_row + 1)
@@ -75,6 +75,22 @@ class Grid:
 
     def _reader(self, file: BinaryIO) -> Iterator[list[str]]:
         return csv.reader(text_lines(file), delimiter=self.separator, skipinitialspace=True)
+
+    def _plain_blocks(self, file: BinaryIO, header: Header) -> Iterator[tuple[pl.DataFrame, int]]:
+        """Each block's cells and length in bytes, up to the first block that is not plain."""
+        blocks = _blocks(file, len(header.names))
+        with ThreadPoolExecutor(_BLOCKS_AT_ONCE) as threads:
+            started = (
+                (threads.submit(self._plain_block, block, lines, header), len(block))
+                for block, lines in blocks
+            )
+            waiting = deque(islice(started, _BLOCKS_AT_ONCE))
+            while waiting:
+                parsing, length = waiting.popleft()
+                waiting.extend(islice(started, 1))
+                if (frame := parsing.result()) is None:
+                    return
+                yield frame, length
 
     def _plain_block(self, block: bytes, lines: int, header: Header) -> pl.DataFrame | None:
         """None unless every line is one row, with no more cells than the header."""

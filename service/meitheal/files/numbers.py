@@ -82,7 +82,8 @@ def _plain_money(cells: pl.DataFrame, names: list[str]) -> tuple[dict[str, pl.Se
     byte = cell.cast(pl.Binary).bin.get
     two_places = byte(-3, null_on_oob=True).eq_missing(ord(".")) | cell.is_null()
     usual = (two_places & (byte(-2, null_on_oob=True) <= ord("9"))).name.suffix(" is usual")
-    cast = cell.cast(pl.Decimal(_MAX_DIGITS, 2), strict=False).to_physical().cast(pl.Int64)
+    exact = cell.cast(pl.Decimal(_MAX_DIGITS, 2), strict=False).to_physical()
+    cast = exact.cast(pl.Int64, wrap_numerical=True)  # 17 digits always fit, so skip the check
     tried = cells.lazy().select(cast, usual).collect(engine="streaming")
     plain, has_points = {}, False
     for name in names:
