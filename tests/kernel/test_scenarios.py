@@ -13,7 +13,7 @@ from meitheal.kernel.scenarios.market import Economy, generator
 from meitheal.kernel.scenarios.mean_reverting import MeanReverting
 from meitheal.kernel.scenarios.regimes import Regimes, fit_regimes
 from meitheal.kernel.scenarios.shocks import Fall, Shift, Shocked, annual_returns
-from meitheal.kernel.tally import Tally, joined, spread
+from meitheal.kernel.tally import LEVELS, Tally, joined, spread
 
 ECONOMY = Economy(inflation=0.02, wage_growth=0.03, bond_yield=0.015)
 LOGNORMAL = Lognormal(0.055, 0.15, ECONOMY)
@@ -30,6 +30,25 @@ def test_lognormal_months_have_the_stated_mean_and_variance():
     assert logs.mean() == pytest.approx(np.log(1.055) / 12, abs=4 * 0.0433 / 1000)
     assert logs.var() == pytest.approx(0.15**2 / 12, rel=0.006)
     assert logs.sum(axis=0).var() == pytest.approx(50 * 0.15**2 / 12, rel=0.04)
+
+
+def test_lognormal_months_are_normal_into_the_tails_and_independent():
+    logs = log_returns(LOGNORMAL, 333_333, 13)
+    scores = (logs - np.log(1.055) / 12) / (0.15 / 12**0.5)
+    for level in (-4, -3, -2, -1, -0.1, 0.5, 1.5, 2.5, 4):
+        share = NormalDist().cdf(level)
+        error = (share * (1 - share) / scores.size) ** 0.5
+        assert (scores < level).mean() == pytest.approx(share, abs=4 * error)
+    between_months = np.corrcoef(np.concatenate([scores, scores**2])) - np.eye(26)
+    assert np.abs(between_months).max() < 0.015
+
+
+@pytest.mark.parametrize("paths", [1, 7, 2500, 25_000])
+def test_a_spread_has_numpys_percentiles(paths):
+    values = np.maximum(np.random.default_rng(1).lognormal(20, 2, paths) - 1e8, 0)
+    expected = [values.mean(), *np.quantile(values, LEVELS)]
+    assert spread(values) == pytest.approx(expected, rel=2e-7)
+    assert spread(np.full(paths, 0.065))[1:].tolist() == [0.065] * len(LEVELS)
 
 
 def test_the_bootstrap_keeps_blocks_whole_and_the_historys_moments():
