@@ -2,6 +2,7 @@ import subprocess
 import sys
 from contextlib import contextmanager
 
+import psycopg
 import pytest
 from distributed import LocalCluster
 
@@ -85,3 +86,19 @@ def test_another_worker_finishes_the_study_of_one_that_was_stopped(idle, api, en
     with worker(idle, cores=2):
         rescued = finished(idle.api, path.rpartition("/")[2])
     assert rescued["result"] == run_study(api, **LONG)["result"]
+
+
+def test_an_outage_does_not_count_as_an_attempt(idle):
+    cut_off = (
+        "SELECT pg_terminate_backend(pid) FROM pg_stat_activity "
+        "WHERE datname = current_database() AND wait_event_type = 'Lock'"
+    )
+    url = idle.settings["database_url"]
+    with worker(idle), psycopg.connect(url, autocommit=True) as sql:
+        study_id = under_way(idle.api, **LONG).rpartition("/")[2]
+        with psycopg.connect(url) as holder:  # holds the worker in its next report of progress
+            holder.execute("SELECT FROM studies WHERE id = %s FOR UPDATE", [study_id])
+            wait_until(lambda: sql.execute(cut_off).fetchall())
+        finished(idle.api, study_id)
+        attempts = sql.execute("SELECT attempts FROM studies WHERE id = %s", [study_id])
+        assert attempts.fetchone() == (1,)

@@ -23,7 +23,7 @@ from tempfile import TemporaryDirectory
 import httpx
 
 from meitheal.db.embedded import EmbeddedServer
-from tests.support.service import ADMIN_KEY, Resource, Service, month_name, ok, wait_until
+from tests.support.service import ADMIN_KEY, Resource, Service, finished, month_name, ok, wait_until
 
 
 class Persistent(httpx.Client):
@@ -228,9 +228,8 @@ def campaign(kills, seed):
             assert sorted(
                 each["id"] for each in Resource(service.api, "/v1").items("studies")
             ) == sorted(queued)
-            outcomes = Counter(outcome(service.api, each) for each in queued)
-            given_up = outcomes.pop("It stopped its worker 5 times. See the worker's log.", 0)
-            assert [text.startswith("{") for text in outcomes] == [True]
+            # The inputs are the same, so one result must stand for all.
+            assert len({str(finished(service.api, each)["result"]) for each in queued}) == 1
         finally:
             stop.set()
             with service:
@@ -239,16 +238,8 @@ def campaign(kills, seed):
     return (
         dict(blows)
         | dict(sum((each.counts for each in clients), Counter()))
-        | {"declarations": declarations, "studies": len(queued), "studies given up": given_up}
+        | {"declarations": declarations, "studies": len(queued)}
     )
-
-
-def outcome(api, study_id):
-    def read():
-        return ok(api.get(f"/v1/studies/{study_id}", params={"wait": 10}))
-
-    wait_until(lambda: read()["finished_at"])
-    return read()["error"] or str(read()["result"])
 
 
 def blows_in_order(chance, kills):

@@ -1,7 +1,9 @@
 """Running one queued study to its end."""
 
 import json
+import time
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 
 from sqlalchemy import func
@@ -25,8 +27,18 @@ class _Cancelled(Exception):
     pass
 
 
-def execute(database: Database, cores: Cores, study_id: str, must_stop: Callable[[], bool]) -> None:
-    """Anything that this raises leaves the study to be tried again."""
+def execute(
+    database: Database,
+    cores: Cores,
+    study_id: str,
+    is_stopping: Callable[[], bool],
+    is_aborted: Callable[[], bool],
+) -> None:
+    """Anything that this raises leaves the study to be tried again.
+
+    Attempts are counted so that a study that kills its workers is given up. One that ends because
+    the worker is stopped, or the database is away, is not the study's fault and does not count.
+    """
 
     def update(**values: object) -> bool:
         this = studies.c.id == study_id, studies.c.status.in_(UNFINISHED)
@@ -34,7 +46,7 @@ def execute(database: Database, cores: Cores, study_id: str, must_stop: Callable
             return bool(connection.execute(studies.update().where(*this).values(values)).rowcount)
 
     def watch(share: float) -> None:
-        if must_stop():
+        if is_stopping() or is_aborted():
             update(status="queued", progress=0, attempts=studies.c.attempts - 1)
             raise Interrupted
         if not update(progress=func.greatest(studies.c.progress, min(share, 0.99))):
@@ -58,6 +70,11 @@ def execute(database: Database, cores: Cores, study_id: str, must_stop: Callable
     except _Cancelled:
         return
     except Unavailable:
+        while not is_stopping():
+            with suppress(Unavailable):
+                update(attempts=studies.c.attempts - 1)
+                break
+            time.sleep(0.2)
         raise
     except Refusal as refusal:
         ended(status="failed", error=refusal.detail)

@@ -46,7 +46,7 @@ def _queue(database: Database, cores: Cores, is_stopping: Callable[[], bool]) ->
     @queue.task(name=TASK, pass_context=True, retry=RetryStrategy(wait=1))
     def run_study(context: JobContext, study_id: str) -> None:
         try:
-            execute(database, cores, study_id, lambda: is_stopping() or context.should_abort())
+            execute(database, cores, study_id, is_stopping, context.should_abort)
         except Interrupted:
             raise JobAborted if context.should_abort() else Interrupted from None
 
