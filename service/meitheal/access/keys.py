@@ -17,9 +17,10 @@ from meitheal.fields import Page
 
 FIRST_KEY = "admin"
 
-_FIND_CALLER = select(api_keys.c.name, api_keys.c.role, api_keys.c.schemes).where(
-    api_keys.c.secret_hash == bindparam("secret_hash"), api_keys.c.revoked_at.is_(None)
+CALLERS = select(api_keys.c.name, api_keys.c.role, api_keys.c.schemes).where(
+    api_keys.c.revoked_at.is_(None)
 )
+_FIND_CALLER = CALLERS.where(api_keys.c.secret_hash == bindparam("secret_hash"))
 
 
 class KeyNotFound(NotFound):

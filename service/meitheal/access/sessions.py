@@ -3,10 +3,10 @@
 import secrets
 from datetime import timedelta
 
-from sqlalchemy import func, select
+from sqlalchemy import func
 
 from meitheal.access.caller import Caller
-from meitheal.access.keys import authenticate, hashed
+from meitheal.access.keys import CALLERS, authenticate, hashed
 from meitheal.access.tables import api_keys, sessions
 from meitheal.access.work import Work
 from meitheal.db.engine import Database
@@ -41,11 +41,8 @@ def sign_out(database: Database, token: str) -> None:
 
 
 def caller_of(database: Database, token: str) -> Caller:
-    query = (
-        select(api_keys.c.name, api_keys.c.role, api_keys.c.schemes)
-        .join(sessions, sessions.c.secret_hash == api_keys.c.secret_hash)
-        .where(sessions.c.token_hash == hashed(token), sessions.c.at > func.now() - LIFETIME)
-        .where(api_keys.c.revoked_at.is_(None))
+    query = CALLERS.join(sessions, sessions.c.secret_hash == api_keys.c.secret_hash).where(
+        sessions.c.token_hash == hashed(token), sessions.c.at > func.now() - LIFETIME
     )
     with database.glancing() as connection:
         row = connection.execute(query).first()

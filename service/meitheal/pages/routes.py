@@ -1,5 +1,6 @@
 from collections.abc import Callable
 from pathlib import Path
+from secrets import token_hex
 from shutil import copyfileobj
 from tempfile import NamedTemporaryFile
 from typing import Annotated, Any, Literal
@@ -127,9 +128,7 @@ def show_studies(call: Call, cursor: str | None = None) -> Response:
         title="Studies",
         studies=call.read(queue.list_studies, call.caller, Window(50, cursor)),
         series=list(every_item(lambda window: call.read(series.list_series, window))),
-        study_id=sessions.new_token()
-        .replace("-", "")
-        .replace("_", "")[:10],  # a form sent twice runs once
+        study_id=token_hex(5),  # a form sent twice runs once
     )
 
 

@@ -5,9 +5,9 @@ each year as keep it so. Members of one age are alike.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-from numpy.random import Generator
 
 from meitheal.kernel.mortality import MortalityTable, annuities
 from meitheal.kernel.numbers import Floats, Ints
@@ -26,7 +26,7 @@ class Pool:
     market: Market
     drawdown_return: float  # the real return that income is set by
 
-    @property
+    @cached_property
     def survivors(self) -> Floats:
         """To each age that anyone reaches."""
         alive = self.mortality.survivors(self.entry_age)
@@ -75,17 +75,14 @@ def incomes(pool: Pool, paths: int, seed: int, chunk: int) -> Tally:
 def biases(pool: Pool, paths: int, seed: int, chunk: int) -> Tally:
     """Each age's gain from one year, over its sum at risk, with every member staking the same."""
     q, lives = pool.q, pool.headcounts(pool.survivors)[:, None]
-    died, stakes = _deaths(generator(seed, chunk, 2), lives, q, paths), 1.0 * (q < 1)
+    died = np.asarray(generator(seed, chunk, 2).binomial(lives, q, (len(q), paths)))
+    stakes = 1.0 * (q < 1)
     tally, at_risk = Tally(paths), np.maximum(lives * q, 1e-300)
     methods: tuple[Method, ...] = ("sum_at_risk", "fair")
     for method in methods:
         credits = _credits(np.asarray(stakes, np.float64), lives - died, died, q, method)
         tally.add_mean(f"{method}_bias", ((lives - died) * credits - died * stakes) / at_risk)
     return tally
-
-
-def _deaths(chance: Generator, lives: Ints, q: Floats, paths: int) -> Ints:
-    return np.asarray(chance.binomial(lives, q, (len(q), paths)))
 
 
 def _credits(stakes: Floats, survivors: Ints, died: Ints, q: Floats, method: Method) -> Floats:
