@@ -97,7 +97,7 @@ class Walk:
         kind = chance.choice(list(events))
         is_wanted = month and chance.random() < (0.01 if life.status == "dead" else 0.1)
         spoils_the_story = (kind == "retirement" and age < 66) or (
-            kind in ("lif_exit", "leave") and (name in FOUNDERS or chance.random() < 0.5)
+            kind in ("lif_exit", "leave") and ("joiner" not in name or chance.random() < 0.5)
         )
         return (kind, events[kind]) if is_wanted and not spoils_the_story else (None, None)
 
@@ -124,6 +124,8 @@ class Walk:
             age = self.chance.choice([23, 23, 40, 64, 73]) if month > 10 else 23
             born = first_day(month) - timedelta(365 * age + self.chance.randint(10, 300))
             self.enrol(f"joiner-{month}", born, age + self.chance.randint(3, 30))
+        if month % 200 == 199:  # or the protection fund's deficit would outgrow so small a scheme
+            self.enrol(f"saver-{month}", first_day(month) - timedelta(365 * 23 + 50), 70)
         work, path = LedgerMonth(self.lives, month, self.returns), f"months/{month_name(month)}"
         self.post_payrolls(work)
         self.post_events(work)

@@ -43,9 +43,9 @@ class Cores:
 
     def close(self) -> None:
         if self._pool:
-            self._pool.shutdown(wait=False, cancel_futures=True)
             for process in multiprocessing.active_children():
                 process.terminate()
+            self._pool.shutdown(cancel_futures=True)
 
     def _new_pool(self) -> futures.Executor:
         os.environ["OPENBLAS_NUM_THREADS"] = "1"  # each process has a core, and no more
