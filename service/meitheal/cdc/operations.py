@@ -18,7 +18,7 @@ from meitheal.files.export import FramePage
 from meitheal.files.headers import Column
 from meitheal.files.table import Table
 from meitheal.kernel.cdc.valuation import FloorAboveCap
-from meitheal.kernel.ledger.accounts import age_in_months
+from meitheal.kernel.ledger.accounts import age_in_years
 from meitheal.members import admission, roll
 from meitheal.members.columns import MEMBER
 from meitheal.members.schemas.members import MembersImport
@@ -161,7 +161,7 @@ def _admit(work: Work, name: str, table: Table) -> tuple[PlanBook, admission.Adm
 
     def check(rows: Table) -> None:
         born = rows.frame.drop_nulls("date_of_birth")
-        ages = age_in_months(born["date_of_birth"].cast(pl.Int64).to_numpy(), month) // 12
+        ages = age_in_years(born["date_of_birth"].cast(pl.Int64).to_numpy(), month)
         rows.reject_rows(
             born.filter(ages < FIRST_AGE), "date_of_birth", f"gives an age under {FIRST_AGE}"
         )

@@ -19,7 +19,7 @@ from meitheal.fields import Notice, money_out, rate_out
 from meitheal.kernel.cdc import valuation
 from meitheal.kernel.cdc.accrual import Accrual, PriceModel
 from meitheal.kernel.cdc.valuation import Basis, Lives, NoSolution
-from meitheal.kernel.ledger.accounts import age_in_months
+from meitheal.kernel.ledger.accounts import age_in_years
 from meitheal.kernel.money import (
     UNIT,
     multiply_divide,
@@ -67,7 +67,7 @@ def standing(connection: Connection, book: PlanBook, number: int) -> Arrays:
     new = enrolled(
         connection, book.id, f"month = '{month.first_day}'", "date_of_birth", "lives", "pension"
     )
-    rows = {"member_id": new["member_id"], "age": age_in_months(new["date_of_birth"], month) // 12}
+    rows = {"member_id": new["member_id"], "age": age_in_years(new["date_of_birth"], month)}
     rows |= {"lives": np.maximum(new["lives"], 1), "opening_pension": np.maximum(new["pension"], 0)}
     if number == 0:
         return rows
@@ -129,7 +129,7 @@ def _work_out(
             "The plan has assets, but no accrued benefit for them to meet.", field="asset_value"
         )
     real, bonus = _indexation(terms, given, weights, benefits, recall)
-    increase = round(bonus * (1 + Fraction(given.inflation)) * (1 + real) - 1, 10)
+    increase = round(valuation.benefit_growth(bonus, Fraction(given.inflation), real) - 1, 10)
     rows["increase"] = scale(rows["opening_pension"], increase)
     increased, is_retired = (
         rows["opening_pension"] + rows["increase"],

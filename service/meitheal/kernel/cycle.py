@@ -89,6 +89,9 @@ class Dealing:
     buffer_transfer: int
     external_support: int
 
+    def buffer_left(self, opening_balance: int) -> int:
+        return opening_balance + self.buffer_transfer + self.external_support
+
 
 @dataclass(frozen=True)
 class Figures:
@@ -141,7 +144,7 @@ class Figures:
 
     @property
     def dealt_buffer_balance(self) -> int:
-        return self.opening_buffer_balance + self.buffer_transfer + self.external_support
+        return self.dealing.buffer_left(self.opening_buffer_balance)
 
     @property
     def interest(self) -> int:
@@ -211,7 +214,7 @@ def close(
     dealing = deal(opening, cashflow, terms.buffer_enabled)
     smoothed = opening.smoothed_value + cashflow.net
     invested = opening.market_value + dealing.fund_cashflow
-    reserve = opening.buffer_balance + dealing.buffer_transfer + dealing.external_support
+    reserve = dealing.buffer_left(opening.buffer_balance)
     if smoothed == invested == 0 and valuation.market_value > 0:
         raise EmptyFund(
             f"The fund holds nothing in {month}, so its market value must be 0. "

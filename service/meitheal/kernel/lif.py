@@ -19,6 +19,11 @@ def net_growth(declared_return: Number, annual_deduction: Number) -> Number:
     return declared_return + (1 - annual_deduction / 12)
 
 
+def instalments_left(entry_months: Ints, years: Ints, month: Month) -> Ints:
+    """From the account, counting this month's. In the month of entry there is none to pay yet."""
+    return entry_months + 12 * years + 1 - month.index
+
+
 @dataclass(frozen=True)
 class Rates:
     declared_return: Fraction
@@ -76,7 +81,7 @@ def run_policies(
     For one that entered before `first_month`, the amount is its balance then or, if its account is
     spent, the instalment then due.
     """
-    is_spent = entry_months + 12 * years < first_month.index
+    is_spent = instalments_left(entry_months, years, first_month) < 1
     balance, payout = amounts * ~is_spent, amounts * is_spent
     last_month = UNDECLARED
     for offset, this_month in enumerate(rates):
@@ -84,7 +89,7 @@ def run_policies(
         paying, entered = np.searchsorted(entry_months, [month.index, month.index + 1])
         opening = balance[:entered].copy()
         from_account, from_fund = np.zeros_like(opening), np.zeros_like(opening)
-        remaining = entry_months[:paying] + 12 * years[:paying] + 1 - month.index
+        remaining = instalments_left(entry_months[:paying], years[:paying], month)
         from_account[:paying], from_fund[:paying] = instalments(
             opening[:paying], payout[:paying], remaining, last_month
         )

@@ -15,9 +15,8 @@ from meitheal.fields import money_out
 from meitheal.files.export import FramePage
 from meitheal.files.table import shown
 from meitheal.kernel.ledger.accounts import Accounts, Status
-from meitheal.kernel.ledger.contributions import PAYERS, shares
+from meitheal.kernel.ledger.contributions import PAYERS, refunds_by_line, shares
 from meitheal.kernel.ledger.member import Movement
-from meitheal.kernel.money import share
 from meitheal.kernel.months import Month
 from meitheal.kernel.numbers import Flags, Ints
 from meitheal.members import account_rows, roll
@@ -99,7 +98,7 @@ def list_refunds(connection: Connection, name: str, month: Month, window: Window
         ids = frame["member_id"].to_numpy()
         for payer, paid in shares(frame["earnings"].to_numpy(), books.rules.members, month).items():
             credited = getattr(accounts, payer)[selection.positions(ids)]
-            frame = frame.with_columns(pl.Series(payer, _excess(ids, paid, credited)))
+            frame = frame.with_columns(pl.Series(payer, refunds_by_line(ids, paid, credited)))
         return frame.with_columns(pl.col("employer_reference").replace("", None))
 
     return _page(connection, books, window, refunds, PAYERS, ["batch", "employer_reference"])
@@ -211,18 +210,6 @@ def _beneficiary(connection: Connection, books: Books, dead: Ints) -> pl.Expr:
     deaths = read_events(connection, books, Selection(dead), member_events.c.type == "death")
     heirs = {event.member_id: event.beneficiary for event in deaths}
     return pl.col("member_id").replace_strict(heirs, default=None, return_dtype=pl.String)
-
-
-def _excess(member_ids: Ints, paid: Ints, credited: Ints) -> Ints:
-    """Each line's part of what its member paid beyond `credited`. Lines are in order of member."""
-    excess = paid - credited
-    _, starts, counts = np.unique(member_ids, return_index=True, return_counts=True)
-    for start, lines in zip(starts[counts > 1], counts[counts > 1], strict=True):
-        its = paid[start : start + lines]
-        excess[start : start + lines] = (
-            share(int(its.sum() - credited[start]), its) if its.any() else 0
-        )
-    return excess
 
 
 def _require_declared(books: Books, month: Month) -> None:

@@ -15,7 +15,7 @@ from meitheal.errors import Fault
 from meitheal.fields import money_out, notices, rate_out
 from meitheal.files.mortality import Sex
 from meitheal.kernel import survival_pool
-from meitheal.kernel.ledger.accounts import EPOCH, age_in_months
+from meitheal.kernel.ledger.accounts import EPOCH, age_in_years
 from meitheal.kernel.ledger.rules import AmountTooLarge
 from meitheal.kernel.money import (
     UNIT,
@@ -53,7 +53,7 @@ def start_of(terms: PoolTerms, cycle: int) -> Month:
 
 
 def floors(terms: PoolTerms, date_of_birth: Ints, cycle: int) -> Ints:
-    ages = age_in_months(date_of_birth, start_of(terms, cycle)) // 12
+    ages = age_in_years(date_of_birth, start_of(terms, cycle))
     least = np.full(len(ages), units(terms.floor))
     for step_down in sorted(terms.step_downs, key=lambda each: each.from_age):
         least[ages >= step_down.from_age] = units(step_down.floor)
@@ -95,7 +95,7 @@ def _open(
     rows["allocation"] = np.maximum(
         rows["chosen_allocation"], floors(terms, rows["date_of_birth"], cycle)
     )
-    q, ages = np.zeros_like(ids), age_in_months(rows["date_of_birth"], month) // 12
+    q, ages = np.zeros_like(ids), age_in_years(rows["date_of_birth"], month)
     for code, sex in enumerate(SEXES):
         table, its = resolve(connection, getattr(terms.mortality_tables, sex)), rows["sex"] == code
         # Whoever has outlived the table is, by it, certain to die.

@@ -16,7 +16,7 @@ from meitheal.fields import money_out, rate_out
 from meitheal.files.headers import Column
 from meitheal.files.mortality import SEX_WORDS
 from meitheal.files.table import Table, shown
-from meitheal.kernel.ledger.accounts import EPOCH, age_in_months
+from meitheal.kernel.ledger.accounts import EPOCH, age_in_years
 from meitheal.kernel.ledger.rules import MemberDead
 from meitheal.kernel.money import UNIT, percent_text, units
 from meitheal.kernel.mortality import AgeOutsideTable
@@ -201,7 +201,7 @@ def _admit(work: Work, name: str, table: Table) -> admission.Admitted:
 def _check(work: Work, book: PoolBook, cycle: int, table: Table) -> None:
     frame = table.frame.drop_nulls("date_of_birth")
     born = frame["date_of_birth"].cast(pl.Int64).to_numpy()
-    ages = age_in_months(born, start_of(book.terms, cycle)) // 12
+    ages = age_in_years(born, start_of(book.terms, cycle))
     rows = replace(table, frame=frame.with_columns(floor=floors(book.terms, born, cycle), age=ages))
     detail = pl.format("must be from the floor of {} to 1", shown("floor", "rate"))
     rows.reject(pl.col("allocation") < pl.col("floor"), "allocation", detail, StakeBelowFloor.code)

@@ -83,8 +83,7 @@ def show_draft(books: Books, draft: Draft) -> SchemeMonth:
         if draft.month == books.open_month and draft.cashflow:
             dealing = books.dealing(draft)
             shown |= _dealing(dealing)
-            balance = books.opening(draft).buffer_balance
-            left = balance + dealing.buffer_transfer + dealing.external_support
+            left = dealing.buffer_left(books.opening(draft).buffer_balance)
             warnings = dealing_alerts(dealing, left, books.rules.thresholds) + draft.ledger_warnings
             if draft.valuation:
                 preview = books.preview(draft)

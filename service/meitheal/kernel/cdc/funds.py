@@ -34,6 +34,9 @@ class World:
     def real_bond_return(self) -> float:
         return (1 + self.basis.bond_return) / (1 + self.basis.inflation) - 1
 
+    def contribution(self, salary: Floats, year: int) -> Floats:
+        return salary * self.contribution_rate * (year < self.open_years)
+
 
 @dataclass(frozen=True)
 class Year:
@@ -43,6 +46,9 @@ class Year:
     bonds: Floats
     inflation: Floats
     wage_growth: Floats
+
+    def growth(self, risky_share: Floats) -> Floats:
+        return self.bonds + risky_share * (self.stocks - self.bonds)
 
 
 def years_of(world: World, chance: Generator, paths: int, years: int) -> Iterator[Year]:
@@ -89,12 +95,12 @@ class Plan:
 
     @property
     def contribution(self) -> Floats:
-        return self.salary * self.world.contribution_rate * (self.year < self.world.open_years)
+        return self.world.contribution(self.salary, self.year)
 
     def step(self, year: Year) -> None:
         lives, rules = self.world.lives, self.rules
         self.year += 1
-        self.assets = self.assets * (year.bonds + self.risky_share * (year.stocks - year.bonds))
+        self.assets = self.assets * year.growth(self.risky_share)
         self.salary = self.salary * (1 + year.wage_growth)
         self.benefits = aged(self.benefits)
         if rules.risky_by_year is not None:
@@ -176,16 +182,14 @@ class Pots:
         survivors, rules = self.world.lives.survivors, self.rules
         self.year += 1
         self.salary = self.salary * (1 + year.wage_growth)
-        growth = year.bonds + rules.risky_by_age[: len(survivors), None] * (
-            year.stocks - year.bonds
-        )
+        growth = year.growth(rules.risky_by_age[: len(survivors), None])
         credit = 1 + rules.pooled_share * (np.append(1, survivors[:-1] / survivors[1:]) - 1)
         self.pots = aged(self.pots * growth) * credit[:, None]
         self._deal()
 
     def _deal(self) -> None:
         world, career = self.world, self.world.lives.career
-        self.pots[:career] += self.salary * world.contribution_rate * (self.year < world.open_years)
+        self.pots[:career] += world.contribution(self.salary, self.year)
         self.pots[career] /= 1 + self.rules.loading
         self.pensions = self.pots[career:] / self._annuities[:, None]
         self.pots[career:] -= self.pensions

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from meitheal.kernel.mortality import MortalityTable
-from meitheal.kernel.numbers import Flags, Floats, Ints
+from meitheal.kernel.numbers import Flags, Floats, Ints, Number
 from meitheal.kernel.refusal import Invalid
 
 _MAX_ITERATIONS = 60
@@ -87,8 +87,12 @@ class Indexation:
     bonus: Floats  # θ
 
     def increase(self, inflation: Floats) -> Floats:
-        """Equation 1."""
-        return np.asarray(self.bonus * (1 + inflation) * (1 + self.real))
+        return benefit_growth(self.bonus, inflation, self.real)
+
+
+def benefit_growth(bonus: Number, inflation: Number, real_indexation: Number) -> Number:
+    """What a year makes of an accrued pension of 1 (equation 1)."""
+    return bonus * (1 + inflation) * (1 + real_indexation)
 
 
 def mean_return(median_return: float, volatility: float) -> float:

@@ -7,6 +7,7 @@ from typing import Self
 
 import numpy as np
 
+from meitheal.kernel import lif
 from meitheal.kernel.months import NEVER, Month
 from meitheal.kernel.numbers import Flags, Ints
 
@@ -82,8 +83,7 @@ class Accounts:
         return np.asarray((self.lif_years > 0) | (self.lif_events != 0))
 
     def instalments_left(self, month: Month) -> Ints:
-        """Counting this month's. In the month of entry there is none to pay yet."""
-        return self.lif_entered + 12 * self.lif_years + 1 - month.index
+        return lif.instalments_left(self.lif_entered, self.lif_years, month)
 
     def begin(self, month: Month) -> None:
         """Turn last month's closing accounts into this month's opening ones."""
@@ -105,3 +105,7 @@ def age_in_months(date_of_birth: Ints, month: Month) -> Ints:
     """Completed by the first of the month, so a birthday on 29 February counts from 1 March."""
     day_before = (date_of_birth - 1).astype("datetime64[D]")
     return month.index - 1 - (day_before.astype("datetime64[M]").astype(np.int64) + 12 * EPOCH.year)
+
+
+def age_in_years(date_of_birth: Ints, month: Month) -> Ints:
+    return age_in_months(date_of_birth, month) // 12

@@ -6,7 +6,7 @@ import numpy as np
 
 from meitheal.kernel.ledger.accounts import Accounts, Status
 from meitheal.kernel.ledger.rules import MemberRules
-from meitheal.kernel.money import scale
+from meitheal.kernel.money import scale, share
 from meitheal.kernel.months import Month
 from meitheal.kernel.numbers import Flags, Ints
 
@@ -55,3 +55,15 @@ def contribute(
         setattr(accounts, payer, paid)
     accounts.earnings_in_year += earned
     accounts.balance += accounts.contributions
+
+
+def refunds_by_line(member_ids: Ints, paid: Ints, credited: Ints) -> Ints:
+    """Each line's part of what its member paid beyond `credited`. Lines are in order of member."""
+    excess = paid - credited
+    _, starts, counts = np.unique(member_ids, return_index=True, return_counts=True)
+    for start, lines in zip(starts[counts > 1], counts[counts > 1], strict=True):
+        its = paid[start : start + lines]
+        excess[start : start + lines] = (
+            share(int(its.sum() - credited[start]), its) if its.any() else 0
+        )
+    return excess

@@ -8,7 +8,7 @@ import numpy as np
 
 from meitheal.kernel.cycle import with_interest
 from meitheal.kernel.ledger import contributions, retirement, rules
-from meitheal.kernel.ledger.accounts import EPOCH, Accounts, Status, age_in_months
+from meitheal.kernel.ledger.accounts import EPOCH, Accounts, Status, age_in_years
 from meitheal.kernel.ledger.member import Event, EventType, Member, Movement, Past, Setting
 from meitheal.kernel.money import money_text
 from meitheal.kernel.months import Month
@@ -23,7 +23,7 @@ def apply_events(
     movements, refused = [], []
     in_order = sorted(events, key=lambda event: (event.member_id, event.id))
     positions = accounts.member_id.searchsorted(sorted({event.member_id for event in events}))
-    ages = age_in_months(accounts.date_of_birth[positions], setting.month) // 12
+    ages = age_in_years(accounts.date_of_birth[positions], setting.month)
     for position, age, (member_id, its_events) in zip(
         positions.tolist(),
         ages.tolist(),
@@ -170,7 +170,7 @@ def _correct_birth_date(member: Member, event: Event, setting: Setting) -> None:
     if event.date is None or not earliest <= event.date <= latest:
         raise rules.ImpossibleDate(f"The date must be from {earliest} to {latest}.", field="date")
     member.date_of_birth = (event.date - EPOCH).days
-    member.age = int(age_in_months(np.array(member.date_of_birth), setting.month)) // 12
+    member.age = int(age_in_years(np.array(member.date_of_birth), setting.month))
 
 
 _HANDLERS: dict[EventType, Callable[[Member, Event, Setting], None]] = {
