@@ -74,17 +74,18 @@ class Crediting:
     def result(self) -> tuple[LedgerMonth, str]:
         """The month's totals and hash, once `runs` is exhausted."""
         totals, figures = self._totals, self._figures
-        funds = opening_funds(self._connection, self._books).after(totals, figures)
-        held = totals.pension_accounts + totals.lif_accounts + funds.total
-        if totals.cashflow != figures.cashflow or held != figures.smoothed_value:
+        month = LedgerMonth(
+            totals, opening_funds(self._connection, self._books).after(totals, figures)
+        )
+        if totals.cashflow != figures.cashflow or month.held != figures.smoothed_value:
             raise HistoryDamaged(f"The members' records of {figures.month} do not give its totals.")
         where = f"scheme_id = {self._books.id} AND month = '{figures.month.first_day}'"
         inputs = bulk.fetch_row(self._connection, _INPUTS_HASH.format(hashed=_HASHED, where=where))
         streams = [*(writer.digest for writer in self.writers.values()), *self._digests.values()]
-        return LedgerMonth(totals, funds), digest(
+        return month, digest(
             [stream.hexdigest() for stream in streams],
             [part and part.hex() for part in inputs],
-            vars(totals) | vars(funds),
+            month.amounts,
         )
 
     def _hash_inputs(self, run: Run) -> None:
@@ -111,7 +112,7 @@ def credit_members(connection: Connection, books: Books, figures: Figures) -> st
             ]
             bulk.copy_frame(connection, movements, pl.DataFrame(rows))
     month, members_hash = crediting.result()
-    row = {**key, "month": figures.month, **vars(month.totals), **vars(month.funds)}
+    row = {**key, "month": figures.month, **month.amounts}
     connection.execute(ledger_months.insert(), row)
     for writer in crediting.writers.values():
         writer.seal()

@@ -26,6 +26,15 @@ class LedgerMonth:
     totals: Totals
     funds: Funds
 
+    @property
+    def amounts(self) -> dict[str, int]:
+        return vars(self.totals) | vars(self.funds)
+
+    @property
+    def held(self) -> int:
+        """In every account at the month's end. It must equal the smoothed value."""
+        return self.totals.pension_accounts + self.totals.lif_accounts + self.funds.total
+
 
 def with_ledger_cash(connection: Connection, books: Books, draft: Draft) -> Draft:
     """The draft as it would be dealt. Any other than a ledger's open month is left as it is."""
@@ -77,8 +86,7 @@ def read_ledger_month(connection: Connection, books: Books, month: Month) -> Led
 
 
 def _check_opening(books: Books, totals: Totals, funds: Funds) -> None:
-    opening = books.last.figures.closing if books.last else books.rules.opening
-    held = totals.opening_balances + funds.total
+    opening, held = books.position, totals.opening_balances + funds.total
     if held != opening.smoothed_value and books.last:
         raise HistoryDamaged("The accounts no longer add up to the fund. Run the verification.")
     if held != opening.smoothed_value:

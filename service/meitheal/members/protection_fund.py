@@ -58,9 +58,7 @@ def all_opening_accounts(connection: Connection, books: Books) -> Iterator[Accou
 
 
 def assumed_return(books: Books, given: Decimal | None) -> Fraction:
-    last_used = (
-        books.last.figures.expected_return if books.last else books.rules.opening.expected_return
-    )
+    last_used = books.position.expected_return
     for rate in (given, books.terms(books.open_month).expected_return, last_used):
         if rate is not None:
             return Fraction(rate)

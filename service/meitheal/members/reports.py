@@ -142,17 +142,11 @@ def reconciliation(connection: Connection, name: str, month: Month) -> Reconcili
     books = open_ledger(connection, name)
     _require_declared(books, month)
     ledger = read_ledger_month(connection, books, month)
-    amounts = vars(ledger.totals) | vars(ledger.funds)
-    smoothed = amounts["smoothed_value"] = get_declared(
-        connection, books, month
-    ).figures.smoothed_value
-    held = ledger.totals.pension_accounts + ledger.totals.lif_accounts + ledger.funds.total
-    shown_amounts = {
-        name: money_out(cents)
-        for name, cents in (amounts | {"difference": smoothed - held}).items()
-    }
+    smoothed = get_declared(connection, books, month).figures.smoothed_value
+    amounts = ledger.amounts | {"smoothed_value": smoothed, "difference": smoothed - ledger.held}
+    money = {name: money_out(cents) for name, cents in amounts.items()}
     return Reconciliation.model_validate(
-        {**shown_amounts, "month": month, "accounts": ledger.totals.accounts}
+        {**money, "month": month, "accounts": ledger.totals.accounts}
     )
 
 

@@ -72,8 +72,8 @@ def _comparisons(connection: Connection, books: Books, declared: Declared) -> It
         yield f"{table.name} rows", str(stored_count), str(count)
     recomputed, members_hash = crediting.result()
     held = read_ledger_month(connection, books, month)
-    for name, value in (vars(recomputed.totals) | vars(recomputed.funds)).items():
-        yield name, (vars(held.totals) | vars(held.funds))[name], value
+    for name, value in recomputed.amounts.items():
+        yield name, held.amounts[name], value
     yield "members_hash", declared.members_hash, members_hash
 
 

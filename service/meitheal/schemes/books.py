@@ -57,6 +57,11 @@ class Books:
         return self.last.hash if self.last else self.first_hash
 
     @property
+    def position(self) -> Position:
+        """As last declared, before any restatement."""
+        return self.last.figures.closing if self.last else self.rules.opening
+
+    @property
     def correction_count(self) -> int:
         return (self.last.content.corrections_applied if self.last else 0) + len(self.pending)
 
