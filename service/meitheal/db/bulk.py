@@ -108,6 +108,13 @@ def read_arrays(
     return {column.name: decoded(column, data) for column, data in zip(columns, row, strict=True)}
 
 
+def in_member_order(arrays: Arrays) -> Arrays:
+    if (np.diff(arrays["member_id"]) > 0).all():
+        return arrays
+    order = arrays["member_id"].argsort(kind="stable")
+    return {name: values[order] for name, values in arrays.items()}
+
+
 def packed(columns: Sequence[Column[Any]], arrays: Mapping[str, Ints]) -> memoryview:
     """Rows in PostgreSQL's binary COPY format. Stored hashes cover these bytes."""
     layout = [("fields", ">i2")]

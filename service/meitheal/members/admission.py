@@ -116,11 +116,7 @@ def enrolled(connection: Connection, scheme_id: int, where: str, *names: str) ->
     arrays = bulk.read_arrays(
         connection, columns, f"members WHERE scheme_id = {scheme_id} AND {where}"
     )
-    order = arrays["id"].argsort()
-    return {
-        name: arrays[column.name][order]
-        for name, column in zip(("member_id", *names), columns, strict=True)
-    }
+    return bulk.in_member_order({"member_id": arrays.pop("id"), **arrays})
 
 
 def _changed(

@@ -21,7 +21,6 @@ from meitheal.kernel.ledger.month import Totals
 from meitheal.members import account_rows, roll
 from meitheal.members.account_rows import STANDINGS
 from meitheal.members.month_totals import LedgerMonth, opening_funds
-from meitheal.members.roll import member_count
 from meitheal.members.run import Run, run_open_month
 from meitheal.members.tables import ledger_months, movements, standing_blocks
 from meitheal.schemes.books import Books
@@ -58,7 +57,7 @@ class Crediting:
 
     def runs(self) -> Iterator[Run]:
         rates = lif.Rates(self._figures.declared_return, self._figures.lif_deduction)
-        for selection in Selection.slices(member_count(self._connection, self._books.id)):
+        for selection in roll.slices(self._connection, self._books.id):
             run = run_open_month(self._connection, self._books, selection)
             ledger_month.credit(run.accounts, rates)
             self._totals += Totals.of(run.accounts, run.movements)

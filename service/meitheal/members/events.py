@@ -85,10 +85,7 @@ def read_events(path: Path, options: ImportOptions) -> Table:
 
 def import_events(work: Work, name: str, table: Table, dry_run: bool) -> Outcome[EventsImport]:
     books = open_ledger(work.connection, name, "shared")
-    frame = roll.identified(work.connection, books.id, table.frame)
-    strangers = frame.filter(frame["member_id"].is_null() & frame["member"].is_not_null())
-    table.reject_rows(strangers, "member", "is not enrolled", "unknown_member")
-    known = frame.drop_nulls("member_id")
+    known = roll.known_rows(work.connection, books.id, table)
     repeated = known.filter(known.drop(ROW).is_duplicated())
     table.reject_rows(repeated, "member", "has the same event on another line", "duplicate_line")
     inputs = replace(table, frame=known, columns=COLUMNS[1:]).models(EventInput)

@@ -6,14 +6,12 @@ import numpy as np
 import polars as pl
 from sqlalchemy import Connection, select
 
-from meitheal.db.bulk import Selection
 from meitheal.errors import Fault, HistoryDamaged
 from meitheal.kernel.ledger.month import Funds, Totals
 from meitheal.kernel.money import money_text, to_cents
 from meitheal.kernel.months import Month
 from meitheal.members import roll
 from meitheal.members.refusals import InputsNoLongerValid, OpeningMismatch, TotalsDisagree
-from meitheal.members.roll import member_count
 from meitheal.members.run import Run, run_open_month
 from meitheal.members.tables import ledger_months, payroll_batches
 from meitheal.schemes.books import Books
@@ -46,7 +44,7 @@ def with_ledger_cash(connection: Connection, books: Books, draft: Draft) -> Draf
     ):
         return draft
     totals, faults, count = Totals(), list[Fault](), 0
-    for selection in Selection.slices(member_count(connection, books.id)):
+    for selection in roll.slices(connection, books.id):
         run = run_open_month(connection, books, selection)
         totals += Totals.of(run.accounts, run.movements)
         if found := len(run.refused) + int(run.stray_lines.sum()):

@@ -74,14 +74,8 @@ def post_batch(
 ) -> Outcome[PostedBatch]:
     connection = work.connection
     books = open_ledger(connection, name, "shared")
-    key = {
-        "scheme_id": books.id,
-        "month": month,
-        "employer_reference": employer or "",
-        "name": batch,
-    }
-    locks.hold(connection, "batch", *key.values())
-    held = connection.execute(payroll_batches.select().filter_by(**key)).first()
+    key = _key(books, month, batch, employer)
+    held = _lock_batch(connection, key)
     undealt = first_undealt(connection, books)
     if held is None:
         require_undealt(books, month, undealt)
@@ -118,14 +112,8 @@ def withdraw_batch(
 ) -> Outcome[Batch]:
     connection = work.connection
     books = open_ledger(connection, name, "shared")
-    key = {
-        "scheme_id": books.id,
-        "month": month,
-        "employer_reference": employer or "",
-        "name": batch,
-    }
-    locks.hold(connection, "batch", *key.values())
-    held = connection.execute(payroll_batches.select().filter_by(**key)).first()
+    key = _key(books, month, batch, employer)
+    held = _lock_batch(connection, key)
     if held is None:
         raise BatchNotFound(
             f"{month} has no batch '{batch}'{f' from {employer}' if employer else ''}."
@@ -145,6 +133,21 @@ def list_batches(connection: Connection, name: str, month: Month, window: Window
     return Page(items=[_present(row) for row in page.items], next=page.next)
 
 
+def _key(books: Books, month: Month, batch: str, employer: str | None) -> dict[str, object]:
+    return {
+        "scheme_id": books.id,
+        "month": month,
+        "employer_reference": employer or "",
+        "name": batch,
+    }
+
+
+def _lock_batch(connection: Connection, key: dict[str, object]) -> BatchRow | None:
+    """The name is locked whether or not a batch has it yet."""
+    locks.hold(connection, "batch", *key.values())
+    return connection.execute(payroll_batches.select().filter_by(**key)).first()
+
+
 def _checked_lines(
     connection: Connection, books: Books, month: Month, table: Table
 ) -> pl.DataFrame:
@@ -161,11 +164,7 @@ def _checked_lines(
             )
             table.reject_rows(rows, payer, detail, "amount_off_rate")
 
-    frame = roll.identified(connection, books.id, table.frame.drop(PAYERS))
-    if frame["member_id"].has_nulls():
-        strangers = frame.filter(pl.col("member_id").is_null(), pl.col("member").is_not_null())
-        table.reject_rows(strangers, "member", "is not enrolled", "unknown_member")
-        frame = frame.drop_nulls("member_id")
+    frame = roll.known_rows(connection, books.id, replace(table, frame=table.frame.drop(PAYERS)))
     frame = frame if frame["member_id"].is_sorted() else frame.sort("member_id")
     if not np.diff(frame["member_id"].to_numpy()).all():
         replace(table, frame=frame).reject_repeats("member")

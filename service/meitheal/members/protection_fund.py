@@ -9,14 +9,13 @@ from sqlalchemy import Connection
 
 from meitheal.datasets.mortality import resolve
 from meitheal.datasets.schemas import MortalityBasis
-from meitheal.db.bulk import Selection
 from meitheal.errors import Invalid
 from meitheal.fields import money_out, rate_out
 from meitheal.kernel.ledger.accounts import Accounts
 from meitheal.kernel.ledger.protection import Policies, Promises
+from meitheal.members import roll
 from meitheal.members.ledger import open_ledger
 from meitheal.members.month_totals import opening_funds
-from meitheal.members.roll import member_count
 from meitheal.members.run import last_rates, opening_accounts
 from meitheal.members.schemas.reports import ProtectionBasis, ProtectionFund
 from meitheal.schemes.books import Books
@@ -53,7 +52,7 @@ def position(connection: Connection, name: str, basis: ProtectionBasis) -> Prote
 
 def all_opening_accounts(connection: Connection, books: Books) -> Iterator[Accounts]:
     yield Accounts.closed(np.arange(0))
-    for selection in Selection.slices(member_count(connection, books.id)):
+    for selection in roll.slices(connection, books.id):
         yield opening_accounts(connection, books, selection)
 
 

@@ -24,7 +24,6 @@ from meitheal.members.event_store import read_events
 from meitheal.members.ledger import open_ledger
 from meitheal.members.month_totals import read_ledger_month
 from meitheal.members.payroll_store import read_lines
-from meitheal.members.roll import member_count
 from meitheal.members.run import run_months
 from meitheal.members.schemas.reports import Credit, Reconciliation
 from meitheal.members.tables import ledger_months, member_events, payroll_batches, wind_up_payments
@@ -179,7 +178,7 @@ def _page(
     texts: Sequence[str],
 ) -> FramePage:
     """Works through the members in growing slices, until the page is full."""
-    after, count = window.after(serial), member_count(connection, books.id)
+    after, count = window.after(serial), roll.member_count(connection, books.id)
     start, size = min((after or 0) // _ROWS_A_MEMBER, count), min(2 * window.limit, bulk.SLICE)
     place = pl.col("member_id") * _ROWS_A_MEMBER + pl.int_range(pl.len()).over("member_id")
     parts: list[pl.DataFrame] = []

@@ -1,11 +1,14 @@
 """The roll of members: from references to ids and back."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import polars as pl
 from sqlalchemy import Connection, bindparam, func, select
 
 from meitheal.db import bulk
 from meitheal.db.bulk import Selection
+from meitheal.files.table import Table
 from meitheal.kernel.months import Month
 from meitheal.members.refusals import MemberNotFound
 from meitheal.members.tables import members
@@ -21,6 +24,11 @@ _FIND = select(members.c.id, members.c.month).where(
 def member_count(connection: Connection, scheme_id: int) -> int:
     last = connection.scalar(select(func.max(members.c.id)).filter_by(scheme_id=scheme_id))
     return 0 if last is None else int(last) + 1
+
+
+def slices(connection: Connection, scheme_id: int) -> Iterator[Selection]:
+    """Every member, a bounded number at a time."""
+    return Selection.slices(member_count(connection, scheme_id))
 
 
 def find_member(connection: Connection, scheme_id: int, reference: str) -> tuple[int, Month]:
@@ -44,6 +52,16 @@ def identified(connection: Connection, scheme_id: int, frame: pl.DataFrame) -> p
             for joined in [wanted.slice(start, bulk.SLICE).str.join("\n").item()]
         ]
     return frame.join(pl.concat(parts), on="member", how="left", maintain_order="left")
+
+
+def known_rows(connection: Connection, scheme_id: int, table: Table) -> pl.DataFrame:
+    """The table's rows, identified. Those of strangers go to its faults instead."""
+    frame = identified(connection, scheme_id, table.frame)
+    if not frame["member_id"].has_nulls():
+        return frame
+    strangers = frame.filter(pl.col("member_id").is_null(), pl.col("member").is_not_null())
+    table.reject_rows(strangers, "member", "is not enrolled", "unknown_member")
+    return frame.drop_nulls("member_id")
 
 
 def references(connection: Connection, scheme_id: int, selection: Selection) -> pl.DataFrame:

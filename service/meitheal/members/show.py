@@ -12,7 +12,6 @@ from meitheal.kernel.ledger.accounts import Status
 from meitheal.kernel.months import NEVER
 from meitheal.members import account_rows, roll
 from meitheal.members.ledger import open_ledger
-from meitheal.members.roll import member_count
 from meitheal.members.schemas.members import MemberSummary
 from meitheal.schemes.books import Books
 
@@ -31,7 +30,7 @@ def show_member(connection: Connection, books: Books, reference: str) -> MemberS
 
 def list_members(connection: Connection, name: str, window: Window) -> FramePage:
     books, after = open_ledger(connection, name), window.after(serial)
-    start, count = 0 if after is None else after + 1, member_count(connection, books.id)
+    start, count = 0 if after is None else after + 1, roll.member_count(connection, books.id)
     selection = Selection(np.arange(start, min(start + window.limit + 1, count)))
     return FramePage.of(
         _summaries(connection, books, selection), window.limit, "member_id", ["member"]

@@ -10,7 +10,7 @@ from sqlalchemy import Connection, Table, select
 from meitheal.access.caller import Caller
 from meitheal.access.work import Work
 from meitheal.db import locks
-from meitheal.db.bulk import Arrays
+from meitheal.db.bulk import Arrays, in_member_order
 from meitheal.db.paging import Window
 from meitheal.db.partitions import Partition
 from meitheal.errors import Conflict, HistoryDamaged, Invalid
@@ -103,11 +103,7 @@ class Book(Generic[Terms]):
 
     def rows(self, connection: Connection, number: int, *names: str) -> Arrays:
         """A declared step's, in order of member."""
-        arrays = self.partition(number).read(connection, None, names or None)
-        if (np.diff(arrays["member_id"]) > 0).all():
-            return arrays
-        order = arrays["member_id"].argsort()
-        return {name: values[order] for name, values in arrays.items()}
+        return in_member_order(self.partition(number).read(connection, None, names or None))
 
 
 def open_book(

@@ -68,10 +68,7 @@ def read_list(sent: BaseModel | Path, columns: Sequence[Column], options: Import
 def known_lines(connection: Connection, book: Book[Any], table: Table) -> pl.DataFrame:
     """With `member_id` and `enrolled`, in order of id. Strangers and repeats go to the faults."""
     table.reject_repeats("member")
-    frame = roll.identified(connection, book.id, table.frame)
-    strangers = frame.filter(pl.col("member_id").is_null(), pl.col("member").is_not_null())
-    table.reject_rows(strangers, "member", "is not enrolled", "unknown_member")
-    return frame.drop_nulls("member_id").sort("member_id")
+    return roll.known_rows(connection, book.id, table).sort("member_id")
 
 
 def post_list(

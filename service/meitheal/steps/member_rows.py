@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 from sqlalchemy import Connection
 
-from meitheal.db.bulk import Arrays, Selection
+from meitheal.db.bulk import Arrays, Selection, in_member_order
 from meitheal.db.paging import Window, serial
 from meitheal.db.partitions import releasing_locks
 from meitheal.files.export import FramePage
@@ -58,5 +58,4 @@ def member_row(
 
 def joined(first: Arrays, second: Arrays) -> Arrays:
     """In order of member."""
-    order = np.concatenate([first["member_id"], second["member_id"]]).argsort(kind="stable")
-    return {name: np.concatenate([values, second[name]])[order] for name, values in first.items()}
+    return in_member_order({name: np.concatenate([first[name], second[name]]) for name in first})
