@@ -2,11 +2,10 @@
 
 from collections.abc import Iterator
 
-import numpy as np
 from sqlalchemy import Connection, func, select
 
 from meitheal.db import bulk
-from meitheal.db.bulk import Arrays, Selection
+from meitheal.db.bulk import Selection
 from meitheal.db.partitions import Partition, releasing_locks
 from meitheal.members import account_rows
 from meitheal.members.credit import Crediting
@@ -14,9 +13,8 @@ from meitheal.members.month_totals import read_ledger_month
 from meitheal.members.run import Run
 from meitheal.members.tables import movements, standing_blocks
 from meitheal.schemes.books import Books
+from meitheal.schemes.differences import Mismatch, compare_rows
 from meitheal.schemes.records import Declared
-
-Mismatch = tuple[str, object, object]  # where, what is stored, what it should be
 
 
 def check_members(connection: Connection, books: Books, declared: Declared) -> list[Mismatch]:
@@ -27,19 +25,6 @@ def check_members(connection: Connection, books: Books, declared: Declared) -> l
         )
         first = next(mismatches, None)
     return [first] if first else []
-
-
-def compare_rows(name: str, stored: Arrays, expected: Arrays) -> Iterator[Mismatch]:
-    """`expected` is in order of member."""
-    order = stored["member_id"].argsort()
-    if not np.array_equal(stored["member_id"][order], expected["member_id"]):
-        odd = np.setxor1d(stored["member_id"], expected["member_id"])[:1].tolist()
-        yield f"{name}, member_id {odd}", f"{len(order)} rows", f"{len(expected['member_id'])}"
-        return
-    for column, values in expected.items():
-        for at in np.flatnonzero(stored[column][order] != values)[:1]:
-            where = f"{name}.{column}, member_id {expected['member_id'][at]}"
-            yield where, str(stored[column][order][at]), str(values[at])
 
 
 def _comparisons(connection: Connection, books: Books, declared: Declared) -> Iterator[Mismatch]:

@@ -25,8 +25,8 @@ from meitheal.members.roll import member_count
 from meitheal.members.run import last_rates
 from meitheal.members.schemas.reports import WindUp, WindUpInput
 from meitheal.members.tables import member_events, payroll_batches, wind_up_payments, wind_ups
-from meitheal.members.verify import Mismatch, compare_rows
 from meitheal.schemes.books import Books, read_draft
+from meitheal.schemes.differences import Mismatch, compare_rows
 from meitheal.schemes.records import Draft
 from meitheal.schemes.tables import schemes
 

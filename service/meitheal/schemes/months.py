@@ -16,6 +16,7 @@ from meitheal.schemes.books import Books, get_declared, read_books
 from meitheal.schemes.records import Declared, Draft, Preview
 from meitheal.schemes.refusals import MonthNotFound
 from meitheal.schemes.schemas.months import SchemeMonth, Status
+from meitheal.schemes.sign_off import etag_of
 from meitheal.schemes.tables import declared_months
 
 
@@ -49,10 +50,6 @@ def posted_draft(connection: Connection, books: Books, month: Month) -> Draft:
 
 def status_of(draft: Draft) -> Status:
     return "dealt" if draft.dealt_by else "open"
-
-
-def etag_of(content_hash: str) -> str:
-    return f'"{content_hash}"'
 
 
 def show_declared(declared: Declared) -> SchemeMonth:

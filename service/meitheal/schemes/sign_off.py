@@ -3,10 +3,13 @@
 from collections.abc import Collection
 
 from meitheal.errors import PreconditionFailed, PreconditionRequired
-from meitheal.schemes.months import etag_of
 from meitheal.schemes.refusals import SecondKeyRequired
 
 SIGN_OFF_REFUSALS = (SecondKeyRequired, PreconditionFailed, PreconditionRequired)
+
+
+def etag_of(content_hash: str) -> str:
+    return f'"{content_hash}"'
 
 
 def check_second_key(key: str, authors: Collection[str | None], if_match: str | None) -> None:

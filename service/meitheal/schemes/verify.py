@@ -1,32 +1,25 @@
 """Recomputing a scheme's whole history from its stored inputs."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from fractions import Fraction
 
 from sqlalchemy import Connection
 
-from meitheal.errors import Refusal
-from meitheal.fields import money_out
 from meitheal.kernel.corrections import replayed_difference
 from meitheal.kernel.cycle import Figures
-from meitheal.kernel.money import to_decimal
-from meitheal.kernel.months import Month
-from meitheal.members.verify import Mismatch, check_members
+from meitheal.members.verify import check_members
 from meitheal.members.wind_up import check_wind_up
 from meitheal.schemes import store
 from meitheal.schemes.books import Books
+from meitheal.schemes.differences import DAMAGE, compare, differences_among
 from meitheal.schemes.records import FIGURES, CorrectionRecord, Declared, Draft, Entry, scheme_hash
 from meitheal.schemes.rules import stored_rules
 from meitheal.schemes.schemas.months import Difference, Verification
 
-# What arithmetic on altered rows can raise.
-DAMAGE = (Refusal, ArithmeticError, LookupError, TypeError, ValueError)
-
 
 def verify(connection: Connection, name: str) -> Verification:
     row = store.scheme_row(connection, name)
-    if differences := list(_compare("terms_hash", row.hash, scheme_hash(name, row.terms))):
+    if differences := list(compare("terms_hash", row.hash, scheme_hash(name, row.terms))):
         return Verification(ok=False, months_verified=0, hash=row.hash, differences=differences)
 
     books = Books(row.id, name, stored_rules(row.terms), row.hash, reviews=())
@@ -45,9 +38,9 @@ def verify(connection: Connection, name: str) -> Verification:
             history.append(declared.figures)
         else:
             differences = [
-                *_compare("month_count", str(row.month_count), str(len(history))),
-                *_compare("correction_count", str(row.correction_count), str(len(corrections))),
-                *_compare("review_count", str(row.review_count), str(len(books.reviews))),
+                *compare("month_count", str(row.month_count), str(len(history))),
+                *compare("correction_count", str(row.correction_count), str(len(corrections))),
+                *compare("review_count", str(row.review_count), str(len(books.reviews))),
                 *_check_corrections(history, corrections, books.correction_count),
                 *_check_entries("corrections", corrections),
                 *_check_entries("reviews", books.reviews),
@@ -75,7 +68,7 @@ def _check_month(
 ) -> Iterator[Difference]:
     stored, applied = declared.figures, declared.content.corrections_applied
     if stored.month != books.open_month:
-        yield from _compare("month", stored.month, books.open_month)
+        yield from compare("month", stored.month, books.open_month)
         return
     yield from _check_corrections(history, corrections[:applied], books.correction_count)
     books = replace(books, pending=corrections[books.correction_count : applied])
@@ -88,11 +81,11 @@ def _check_month(
     )
     recomputed = books.preview(draft).figures
     for name in FIGURES:
-        yield from _compare(name, getattr(stored, name), getattr(recomputed, name))
+        yield from compare(name, getattr(stored, name), getattr(recomputed, name))
     # The warnings are hashed as they were worded then.
     content_hash = books.content_hash(replace(declared.content, figures=recomputed))
-    yield from _compare("content_hash", declared.content_hash, content_hash)
-    yield from _compare(
+    yield from compare("content_hash", declared.content_hash, content_hash)
+    yield from compare(
         "hash", declared.hash, declared.signatures.seal(content_hash, declared.members_hash)
     )
 
@@ -105,26 +98,9 @@ def _check_corrections(
         restated = {record.month: record.market_value for record in corrections[:count]}
         stored = corrections[count - 1].smoothed_difference
         replayed = replayed_difference(history, restated) if history else None
-        yield from _compare(f"corrections.{count}.smoothed_difference", stored, replayed)
+        yield from compare(f"corrections.{count}.smoothed_difference", stored, replayed)
 
 
 def _check_entries(kind: str, entries: Sequence[Entry]) -> Iterator[Difference]:
     for entry in entries:
-        yield from _compare(f"{kind}.{entry.number}.hash", entry.hash, entry.content_hash)
-
-
-def differences_among(comparisons: Iterable[Mismatch]) -> list[Difference]:
-    return [difference for each in comparisons for difference in _compare(*each)]
-
-
-def _compare(field: str, stored: object, recomputed: object) -> Iterator[Difference]:
-    if stored != recomputed:
-        yield Difference(field=field, stored=_text(stored), recomputed=_text(recomputed))
-
-
-def _text(value: object) -> str | None:
-    if isinstance(value, Fraction):
-        return f"{to_decimal(value, 16):f}"
-    if isinstance(value, int):
-        return str(money_out(value))
-    return str(value) if isinstance(value, str | Month) else None
+        yield from compare(f"{kind}.{entry.number}.hash", entry.hash, entry.content_hash)

@@ -12,14 +12,12 @@ from meitheal.access.work import Outcome, Work
 from meitheal.db import bulk
 from meitheal.db.partitions import releasing_locks, written
 from meitheal.hashing import digest
-from meitheal.members.verify import Mismatch, compare_rows
 from meitheal.schemes import store
-from meitheal.schemes.months import etag_of
+from meitheal.schemes.differences import DAMAGE, Mismatch, compare_rows, differences_among
 from meitheal.schemes.records import scheme_hash
 from meitheal.schemes.schemas.months import Difference, Verification
-from meitheal.schemes.sign_off import check_preview, check_second_key
+from meitheal.schemes.sign_off import check_preview, check_second_key, etag_of
 from meitheal.schemes.tables import schemes
-from meitheal.schemes.verify import DAMAGE, differences_among
 from meitheal.steps.book import Book, Posted, Product, Worked
 from meitheal.steps.inputs import read_inputs
 from meitheal.steps.tables import steps
