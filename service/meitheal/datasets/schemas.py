@@ -5,7 +5,7 @@ from pydantic import Field, model_validator
 from meitheal.fields import AS_FLOAT, Body, MonthField, Name, Notice, Reply, Whole
 from meitheal.files.market import SeriesOptions
 from meitheal.files.mortality import MortalityOptions
-from meitheal.files.options import Reading
+from meitheal.files.options import DryRun, Reading
 
 BUILT_IN_TABLE = "fagan-2022"
 
@@ -17,14 +17,14 @@ _RATING = Field(ge=-30, le=30, description="+2 gives each life the rates of one 
 
 
 class SeriesUpload(SeriesOptions):
-    dry_run: bool = Field(False, description="Check and report, but store nothing.")
+    dry_run: DryRun = False
 
 
 class MortalityUpload(MortalityOptions):
     soa_id: Annotated[int, Field(ge=1, le=10**6)] | None = Field(
         None, description="Instead of a file, this Society of Actuaries table. Needs `pymort`."
     )
-    dry_run: bool = Field(False, description="Check and report, but store nothing.")
+    dry_run: DryRun = False
 
 
 class Adjustments(Body):

@@ -7,9 +7,8 @@ from typing import NamedTuple, get_args
 
 import polars as pl
 
-from meitheal.errors import Fault
 from meitheal.files.cells import ROW, as_written
-from meitheal.files.faults import AmbiguousFile, Faults, InvalidFile
+from meitheal.files.faults import Faults, InvalidFile, ambiguous_cell
 from meitheal.files.headers import Column
 from meitheal.files.options import DateOrder, Reading
 from meitheal.kernel.months import Month
@@ -98,6 +97,10 @@ def read_dates(
     return cells[name].replace_strict(values, default=None, return_dtype=kind)
 
 
+def month_index(day: pl.Expr) -> pl.Expr:
+    return day.dt.year() * 12 + day.dt.month() - 1
+
+
 def _spaced(found: re.Match[str]) -> str:
     return " ".join(filter(None, found.groups()))
 
@@ -169,8 +172,7 @@ def _settle(cells: pl.DataFrame, column: Column, meanings: Mapping[str, Readings
         f"'{as_written(value)}' can be read in more than one order, and no other row says which. "
         f"Set `date_order` to {' or '.join(best)}."
     )
-    fault = Fault(detail, field="date_order", row=row, column=column.name, value=as_written(value))
-    raise AmbiguousFile(f"Row {row}, {column.name}: {detail}", faults=[fault])
+    raise ambiguous_cell(row, column.name, as_written(value), "date_order", detail)
 
 
 def _are_consecutive(days: list[date]) -> bool:

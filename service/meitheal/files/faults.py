@@ -26,6 +26,12 @@ class AmbiguousFile(Invalid):
 FILE_REFUSALS = (InvalidFile, AmbiguousFile)
 
 
+def ambiguous_cell(row: int, column: str, value: str, option: str, detail: str) -> AmbiguousFile:
+    """`option` is the one that would settle it."""
+    fault = Fault(detail, field=option, row=row, column=column, value=value)
+    return AmbiguousFile(f"Row {row}, {column}: {detail}", faults=[fault])
+
+
 class Faults:
     """Keeps the first errors, in row order, and counts them all."""
 

@@ -21,7 +21,7 @@ from meitheal.files.numbers import PERCENT_HEADER, check_workbook_percent
 from meitheal.files.options import Reading, ReadOptions
 from meitheal.files.rows import skip, trimmed
 from meitheal.files.source import Found, Layout, find_table
-from meitheal.files.table import read_columns
+from meitheal.files.table import Table, read_columns
 from meitheal.kernel.alerts import Alert
 from meitheal.kernel.months import Month
 from meitheal.kernel.numbers import Floats
@@ -62,6 +62,24 @@ def read_series(path: Path, options: SeriesOptions) -> SeriesFile:
         MAX_DATASET_BYTES,
     )
     found = _first_block(find_table(path, layout, options))
+    table, values = _read_values(found, options)
+    reading = found.reading
+    value = pl.col("value")
+    if values == "level":
+        table.reject(~value.is_between(1e-12, 1e18), "value", "must be above zero, to be a level")
+    else:
+        advice = "is not a possible return. If the column is in percent or levels, set `values`"
+        table.reject(~value.is_between(-1, _HIGHEST_RETURN), "value", advice)
+    reading.note(f"The values were read as: {values}.")
+    first_month, returns = market_months.monthly_returns(table, values == "level", reading)
+    if returns.max() > _HIGHEST_RETURN:
+        month = first_month + int(returns.argmax())
+        raise InvalidFile(f"The return for {month} is over 1,000%. Check its rows.", field="file")
+    return SeriesFile(first_month, returns, reading, _warnings(returns, values))
+
+
+def _read_values(found: Found, options: SeriesOptions) -> tuple[Table, Values]:
+    """A table of `date` and `value`, and what the values are."""
     fields, reading = list(found.header.wanted)[1:], found.reading
     header = reading.columns[fields[0]]
     says_percent = plain(header) == _FRENCH[0] or bool(re.search(PERCENT_HEADER, header))
@@ -87,21 +105,8 @@ def read_series(path: Path, options: SeriesOptions) -> SeriesFile:
     if in_percent and not options.values:
         check_workbook_percent(cells[fields[0]], table.frame["value"])
     if in_percent or cells[fields[0]].str.contains("%").any():
-        values: Values = "percent"
-    else:
-        values = options.values or _kind(header, table.frame)
-    value = pl.col("value")
-    if values == "level":
-        table.reject(~value.is_between(1e-12, 1e18), "value", "must be above zero, to be a level")
-    else:
-        advice = "is not a possible return. If the column is in percent or levels, set `values`"
-        table.reject(~value.is_between(-1, _HIGHEST_RETURN), "value", advice)
-    reading.note(f"The values were read as: {values}.")
-    first_month, returns = market_months.monthly_returns(table, values == "level", reading)
-    if returns.max() > _HIGHEST_RETURN:
-        month = first_month + int(returns.argmax())
-        raise InvalidFile(f"The return for {month} is over 1,000%. Check its rows.", field="file")
-    return SeriesFile(first_month, returns, reading, _warnings(returns, values))
+        return table, "percent"
+    return table, options.values or _kind(header, table.frame)
 
 
 def _find(head: Head, column: str | None) -> Header | None:

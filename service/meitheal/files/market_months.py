@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 
 from meitheal.files.cells import ROW
+from meitheal.files.dates import month_index
 from meitheal.files.faults import InvalidFile
 from meitheal.files.options import Reading
 from meitheal.files.rows import skip
@@ -21,7 +22,7 @@ _date, _value, _month = pl.col("date"), pl.col("value"), pl.col("month")
 
 def monthly_returns(table: Table, are_levels: bool, reading: Reading) -> tuple[Month, Floats]:
     """`table` has `date` and `value`."""
-    month = (_date.dt.year() * 12 + _date.dt.month() - 1).alias("month")
+    month = month_index(_date).alias("month")
     frame = table.frame.with_columns(month).sort("date", ROW)
     is_daily = frame["date"].n_unique() > 2 * frame["month"].n_unique()
     if not is_daily and frame.height > 3 and (frame["date"].head(-1).dt.day() == 1).all():

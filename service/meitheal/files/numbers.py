@@ -4,9 +4,8 @@ from collections.abc import Mapping, Sequence
 
 import polars as pl
 
-from meitheal.errors import Fault
 from meitheal.files.cells import NUMERIC, ROW, SPACES, as_written
-from meitheal.files.faults import AmbiguousFile, Faults
+from meitheal.files.faults import AmbiguousFile, Faults, ambiguous_cell
 from meitheal.files.headers import Column
 from meitheal.files.options import DecimalMark, Reading
 from meitheal.kernel.money import RATE_PLACES
@@ -52,7 +51,7 @@ def read_numbers(
 
     values = list(plain.values())
     for column, frame in parts.items():
-        mark = marks[column] or reading.decimal or _unsettled(cells, column, frame, reading)
+        mark = marks[column] or reading.decimal or _unsettled(cells, column, frame)
         in_percent = column.kind == "rate" and "%" in reading.columns[column.name]
         result = _convert(frame, column, mark, in_percent)
         spread = cells.select(ROW, column.name).join(
@@ -146,9 +145,7 @@ def _evidence(frame: pl.DataFrame) -> DecimalMark | None:
     return None if not for_point + for_comma else "." if for_point >= for_comma else ","
 
 
-def _unsettled(
-    cells: pl.DataFrame, column: Column, frame: pl.DataFrame, reading: Reading
-) -> DecimalMark:
+def _unsettled(cells: pl.DataFrame, column: Column, frame: pl.DataFrame) -> DecimalMark:
     """With no evidence, all is well only if both marks give the same values."""
     doubtful = frame.filter(~_typed & pl.col("point") & _body.str.contains("[.,]"))["text"]
     if doubtful.is_empty():
@@ -160,8 +157,7 @@ def _unsettled(
         f"'{as_written(value)}' could have a decimal mark or a thousands separator, and nothing "
         "else in the file says which. Set `decimal` to . or ,"
     )
-    fault = Fault(detail, field="decimal", row=row, column=column.name, value=as_written(value))
-    raise AmbiguousFile(f"Row {row}, {column.name}: {detail}", faults=[fault])
+    raise ambiguous_cell(row, column.name, as_written(value), "decimal", detail)
 
 
 def _convert(frame: pl.DataFrame, column: Column, mark: DecimalMark, percent: bool) -> pl.DataFrame:

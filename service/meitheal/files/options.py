@@ -9,10 +9,13 @@ from meitheal.fields import Body, Reply, Text
 
 DecimalMark = Literal[".", ","]
 DateOrder = Literal["dmy", "mdy", "ymd"]
+DryRun = Annotated[bool, Field(description="Check and report, but store nothing.")]
 
 _SPELLINGS = {"point": ".", "dot": ".", "comma": ",", "day_first": "dmy", "month_first": "mdy"}
-_ENCODINGS = ("utf-8", "utf-16", "utf-32", "cp", "iso8859", "mac-", "koi8", "ascii", "gb", "big5")
-_MORE_ENCODINGS = ("shift_jis", "euc_")
+_ENCODINGS = (
+    "utf-8", "utf-16", "utf-32", "cp", "iso8859", "mac-", "koi8", "ascii", "gb", "big5",
+    "shift_jis", "euc_",
+)  # fmt: skip
 _MAX_NOTED = 20
 
 
@@ -35,7 +38,7 @@ class ReadOptions(Body):
     @classmethod
     def _is_a_text_encoding(cls, name: str | None) -> str | None:
         try:
-            if name is None or codecs.lookup(name).name.startswith(_ENCODINGS + _MORE_ENCODINGS):
+            if name is None or codecs.lookup(name).name.startswith(_ENCODINGS):
                 return name
         except LookupError:
             pass
@@ -51,7 +54,7 @@ class TableOptions(ReadOptions):
 
 
 class ImportOptions(TableOptions):
-    dry_run: bool = Field(False, description="Check and report, but store nothing.")
+    dry_run: DryRun = False
 
 
 class Skipped(Reply):

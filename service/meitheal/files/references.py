@@ -2,11 +2,10 @@
 
 import polars as pl
 
-from meitheal.errors import Fault
 from meitheal.fields import MAX_REFERENCE_LENGTH
 from meitheal.files.cells import NUMERIC, ROW
 from meitheal.files.decoding import WESTERN
-from meitheal.files.faults import AmbiguousFile, Faults
+from meitheal.files.faults import Faults, ambiguous_cell
 from meitheal.files.options import Reading
 from meitheal.files.rows import trimmed
 
@@ -73,7 +72,6 @@ def _check_code_page(frame: pl.DataFrame, name: str, reading: Reading) -> None:
             f"The file is not UTF-8, and '{value[:80]}' does not look like {WESTERN}. Set "
             "`encoding` to its code page, such as windows-1250."
         )
-        fault = Fault(detail, field="encoding", row=row, column=name, value=value[:80])
-        raise AmbiguousFile(f"Row {row}, {name}: {detail}", faults=[fault])
+        raise ambiguous_cell(row, name, value[:80], "encoding", detail)
     for value in frame.filter(pl.col(name).str.contains(r"[^\x00-\x7f]"))[name].head(1):
         reading.note(f"Read as {WESTERN}. If '{value[:80]}' looks wrong, set `encoding`.")

@@ -110,9 +110,8 @@ def _choose(grids: list[AnyGrid], layout: Layout) -> tuple[AnyGrid, Header]:
     if matches[0][0].sheet is not None:
         sheets = ", ".join(str(grid.sheet) for grid, _ in matches)
         raise AmbiguousFile(f"Several sheets fit. Set `sheet` to one of: {sheets}.", field="sheet")
-    if all(
-        len(row) <= 1 for grid, _ in matches for row in grid.head
-    ):  # one column has no separator
+    # One column has no separator.
+    if all(len(row) <= 1 for grid, _ in matches for row in grid.head):
         return matches[0]
     separators = " and ".join(_SEPARATORS[grid.separator] for grid, _ in matches)
     raise AmbiguousFile(

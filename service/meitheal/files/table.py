@@ -12,7 +12,7 @@ from pydantic import BaseModel, ValidationError
 
 from meitheal.errors import Fault
 from meitheal.files import references
-from meitheal.files.cells import OTHER, ROW
+from meitheal.files.cells import ROW
 from meitheal.files.dates import read_dates
 from meitheal.files.faults import Faults, InvalidFile
 from meitheal.files.headers import Column, Kind, named_layout
@@ -21,7 +21,8 @@ from meitheal.files.numbers import read_numbers
 from meitheal.files.options import Reading, ReadOptions, TableOptions
 from meitheal.files.rows import skip, sort_rows, trimmed
 from meitheal.files.source import Found, find_table
-from meitheal.kernel.money import RATE_PLACES, from_cents, to_cents, units
+from meitheal.files.totals import check_totals, ends_in_bare_total
+from meitheal.kernel.money import RATE_PLACES, to_cents, units
 from meitheal.kernel.months import Month
 from meitheal.validation import describe
 
@@ -37,7 +38,6 @@ _TYPES: dict[Kind, pl.DataType] = {
     "month": pl.Int32(),
 }
 _NUMBERS = ("money", "rate", "real")
-_MAX_TOTALS = 100_000
 
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -134,12 +134,12 @@ def read_columns(found: Found, columns: Sequence[Column], options: ReadOptions) 
     frame = pl.DataFrame([cells[ROW], *values])
 
     summed = [column for column in present if column.adds_up]
-    if _ends_in_bare_total(frame, cells, present[0].name, summed):
+    if ends_in_bare_total(frame, cells, present[0].name, summed):
         skip(reading, "total", frame[ROW].tail(1))
         frame, cells = frame.head(-1), cells.head(-1)
     skip(reading, "total", totals[ROW])
     if summed and totals.height and not faults.count:
-        _check_totals(frame, totals, summed, reading, faults)
+        check_totals(frame, totals, summed, reading, faults)
     for column in present:
         if column.required and frame[column.name].has_nulls():
             faults.add_rows(cells.filter(trimmed(column.name).is_null()), column.name, "is empty")
@@ -188,44 +188,3 @@ def _completed(frame: pl.DataFrame, columns: Sequence[Column]) -> pl.DataFrame:
             for each in columns
         ),
     )
-
-
-def _ends_in_bare_total(
-    frame: pl.DataFrame, cells: pl.DataFrame, key: str, summed: Sequence[Column]
-) -> bool:
-    """A last row with no key and no label, whose amounts are the sums of the rows above."""
-    if frame.height < 2 or any(cells.tail(1).select(trimmed(key), trimmed(OTHER)).row(0)):
-        return False
-    given = [each.name for each in summed if frame[each.name][-1] is not None]
-    return bool(given) and all(
-        frame[name].head(-1).cast(pl.Int128).sum() == frame[name][-1] for name in given
-    )
-
-
-def _check_totals(
-    frame: pl.DataFrame,
-    totals: pl.DataFrame,
-    summed: Sequence[Column],
-    reading: Reading,
-    faults: Faults,
-) -> None:
-    """A total is the sum of every row above it, or of those since the total before."""
-    if totals.height > _MAX_TOTALS:
-        raise InvalidFile(f"The file has more than {_MAX_TOTALS:,} totals rows.", field="file")
-    has_digits = (
-        pl.when(pl.col(each.name).str.contains("[0-9]")).then(each.name) for each in summed
-    )
-    cells = totals.select(ROW, *has_digits)
-    rows_above = frame[ROW].search_sorted(totals[ROW])
-    for stated in read_numbers(
-        cells, summed, reading.decimal, reading.model_copy(deep=True), faults
-    ):
-        running = pl.concat([pl.Series([0], dtype=pl.Int128), frame[stated.name].cast(pl.Int128)])
-        before = 0
-        sums = running.fill_null(0).cum_sum().gather(rows_above)
-        for row, total, so_far in zip(totals[ROW], stated, sums, strict=True):
-            if total is not None and total not in (so_far, so_far - before):
-                detail = f"is not the total of the rows above, which is {from_cents(so_far)}"
-                value = str(from_cents(total))
-                faults.add(Fault(detail, None, row, stated.name, value, "total_mismatch"))
-            before = so_far

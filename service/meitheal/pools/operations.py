@@ -11,6 +11,7 @@ from meitheal.datasets.mortality import resolve
 from meitheal.db.bulk import Selection
 from meitheal.db.paging import Window
 from meitheal.errors import Invalid
+from meitheal.files.dates import month_index
 from meitheal.files.export import FramePage
 from meitheal.files.headers import Column, Kind
 from meitheal.files.table import Table
@@ -68,7 +69,7 @@ def post_list(work: Work, name: str, cycle: int, table: Table) -> Outcome[Posted
     rows.reject(is_out & ~is_new, "member", "died in an earlier cycle", "member_dead")
     if table.columns is DEATHS:
         ends = start_of(book.terms, cycle + 1).first_day
-        month = pl.col("date").dt.year() * 12 + pl.col("date").dt.month() - 1
+        month = month_index(pl.col("date"))
         impossible = (pl.col("date") >= ends) | (month < pl.col("enrolled"))
         rows.reject(
             impossible,
