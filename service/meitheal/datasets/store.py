@@ -1,7 +1,7 @@
 """What the two kinds of dataset share: a run of numbers, stored once under a name."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
@@ -39,7 +39,7 @@ class Dataset:
     start: int
     numbers: Floats
     reading: Reading | None = None
-    warnings: Sequence[Alert] = field(default_factory=tuple)
+    warnings: Sequence[Alert] = ()
 
     @property
     def hash(self) -> str:

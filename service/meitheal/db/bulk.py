@@ -51,10 +51,9 @@ class Selection:
         return cls(np.unique(np.asarray(ids, dtype=np.int64)))
 
     @classmethod
-    def slices(cls, count: int, start: int = 0, size: int | None = None) -> Iterator[Self]:
+    def slices(cls, count: int) -> Iterator[Self]:
         """Every id below `count`, a bounded number at a time."""
-        size = size or SLICE
-        return (cls(np.arange(at, min(at + size, count))) for at in range(start, count, size))
+        return (cls(np.arange(at, min(at + SLICE, count))) for at in range(0, count, SLICE))
 
     @classmethod
     def covering(cls, ids: Ints) -> Self:

@@ -31,7 +31,6 @@ class Run:
     accounts: Accounts
     enrolments: Arrays
     lines: Lines
-    events: list[Event]
     movements: list[Movement]
     refused: list[tuple[Event, RuleBroken]]
     may_contribute: Flags  # by member
@@ -75,7 +74,7 @@ def run_months(
         eligible[selection.positions(np.array(died_earlier, dtype=np.int64))] = False
         ledger_month.pay(accounts, month, rules, rates)
         strays = np.logical_not(eligible[positions])
-        yield Run(month, accounts, enrolments, lines, events, movements, refused, eligible, strays)
+        yield Run(month, accounts, enrolments, lines, movements, refused, eligible, strays)
         rates = lif.UNDECLARED
 
 
