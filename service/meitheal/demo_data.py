@@ -22,7 +22,7 @@ from meitheal.kernel.scenarios.market import generator
 from meitheal.members.example import create_example
 from meitheal.pools import members as pool_members
 from meitheal.pools import operations as pools
-from meitheal.pools.cycle import opening_step
+from meitheal.pools.cycle import opening_step, settlement_step
 from meitheal.pools.schemas import Death, PoolEnrolment, PoolTerms, PoolValuation
 from meitheal.schemes import create, declare, post, store
 from meitheal.schemes.schemas.months import CashflowInput, MonthInput
@@ -85,7 +85,7 @@ def _pool(work: Work, name: str) -> None:
         pools.post_list(work, name, cycle, table_of([death], pools.DEATHS))
         returns = {"pool_return": growth, "account_return": "0.03", "drawdown_rate": "0.06"}
         pools.post_valuation(work, name, cycle, PoolValuation.model_validate(returns))
-        pools.declare_step(work, name, opening_step(cycle) + 1, None)
+        pools.declare_step(work, name, settlement_step(cycle), None)
     pools.declare_step(work, name, opening_step(4), None)
 
 

@@ -48,6 +48,14 @@ def opening_step(cycle: int) -> int:
     return 2 * cycle - 2
 
 
+def settlement_step(cycle: int) -> int:
+    return opening_step(cycle) + 1
+
+
+def cycle_of(step: int) -> int:
+    return step // 2 + 1
+
+
 def start_of(terms: PoolTerms, cycle: int) -> Month:
     return terms.start_month + 12 * terms.cycle_years * (cycle - 1)
 
@@ -61,7 +69,7 @@ def floors(terms: PoolTerms, date_of_birth: Ints, cycle: int) -> Ints:
 
 
 def _step(book: PoolBook, number: int) -> Step:
-    cycle = number // 2 + 1
+    cycle = cycle_of(number)
     month = start_of(book.terms, cycle)
     if number == opening_step(cycle):
         opening = partial(_open, book, cycle)
@@ -89,9 +97,8 @@ def _open(
     if not len(ids := rows["member_id"]):
         raise NoMembers("The pool has no living member to open a cycle for.")
     for choice in inputs.values():
-        rows["chosen_allocation"][ids.searchsorted(choice.content["member_id"])] = choice.content[
-            "allocation"
-        ]
+        at = ids.searchsorted(choice.content["member_id"])
+        rows["chosen_allocation"][at] = choice.content["allocation"]
     rows["allocation"] = np.maximum(
         rows["chosen_allocation"], floors(terms, rows["date_of_birth"], cycle)
     )
@@ -131,7 +138,7 @@ def _members(connection: Connection, book: PoolBook, cycle: int) -> Arrays:
     last = book.rows(
         connection, opening_step(cycle - 1), "date_of_birth", "sex", "chosen_allocation"
     )
-    settled = book.rows(connection, opening_step(cycle) - 1, "died", "closing_balance")
+    settled = book.rows(connection, settlement_step(cycle - 1), "died", "closing_balance")
     last["balance"] = settled["closing_balance"]
     return joined({name: values[settled["died"] == 0] for name, values in last.items()}, new)
 
@@ -141,26 +148,11 @@ def _settle(
 ) -> Worked:
     if "valuation" not in inputs:
         raise ValuationMissing(f"Post the valuation of cycle {cycle}.", field="pool_return")
-    given, moves = (
-        PoolValuation.model_validate(inputs["valuation"].content),
-        inputs.get("movements"),
-    )
+    given = PoolValuation.model_validate(inputs["valuation"].content)
     opening = book.rows(connection, opening_step(cycle), "balance", "stake", "q")
     ids, stakes, q = opening["member_id"], opening["stake"], opening["q"]
-    account = opening["balance"] - stakes
-    returns = spread_over(ids, moves, "account_return", units(given.account_return))
-    rows = {
-        "member_id": ids,
-        "account_earnings": multiply_divide(account, returns, UNIT),
-        "pool_earnings": scale(stakes, Fraction(given.pool_return)),
-        "inflow": spread_over(ids, moves, "inflow", 0),
-    }
-    own = account + rows["account_earnings"] + rows["inflow"]
-    usual_drawdown = np.minimum(scale(account, Fraction(given.drawdown_rate)), own)
-    rows["drawdown"] = spread_over(ids, moves, "drawdown", usual_drawdown)
-    usual_expenses = np.clip(own - rows["drawdown"], 0, to_cents(given.expenses))
-    rows["expenses"] = spread_over(ids, moves, "expenses", usual_expenses)
-    own -= rows["drawdown"] + rows["expenses"]
+    rows, own = _outside_pool(ids, opening["balance"] - stakes, given, inputs.get("movements"))
+    rows["pool_earnings"] = scale(stakes, Fraction(given.pool_return))
 
     died_on = spread_over(ids, inputs.get("deaths"), "date", ABSENT)
     died, staked = died_on != ABSENT, stakes + rows["pool_earnings"]
@@ -197,6 +189,24 @@ def _settle(
     return Worked(figures, rows)
 
 
+def _outside_pool(
+    ids: Ints, account: Ints, given: PoolValuation, moves: Posted | None
+) -> tuple[Arrays, Ints]:
+    """The cycle's movements on the money that was not staked, and what they leave."""
+    returns = spread_over(ids, moves, "account_return", units(given.account_return))
+    rows = {
+        "member_id": ids,
+        "account_earnings": multiply_divide(account, returns, UNIT),
+        "inflow": spread_over(ids, moves, "inflow", 0),
+    }
+    own = account + rows["account_earnings"] + rows["inflow"]
+    usual_drawdown = np.minimum(scale(account, Fraction(given.drawdown_rate)), own)
+    rows["drawdown"] = spread_over(ids, moves, "drawdown", usual_drawdown)
+    usual_expenses = np.clip(own - rows["drawdown"], 0, to_cents(given.expenses))
+    rows["expenses"] = spread_over(ids, moves, "expenses", usual_expenses)
+    return rows, own - rows["drawdown"] - rows["expenses"]
+
+
 def _at_stake(
     connection: Connection, book: PoolBook, cycle: int, ids: Ints, died_on: Ints, staked: Ints
 ) -> Ints:
@@ -207,8 +217,8 @@ def _at_stake(
         if not len(dead := ids[(died_on != ABSENT) & (died_on < ended)]):
             break
         opened, settled = (
-            book.partition(opening_step(earlier) + step).read(connection, Selection(dead))
-            for step in (0, 1)
+            book.partition(step).read(connection, Selection(dead))
+            for step in (opening_step(earlier), settlement_step(earlier))
         )
         stakes[ids.searchsorted(opened["member_id"])] = opened["stake"]
         at = ids.searchsorted(settled["member_id"])
@@ -217,16 +227,17 @@ def _at_stake(
     return stakes + credits
 
 
+def _references(connection: Connection, book: PoolBook, ids: Ints) -> pl.Series:
+    return roll.named(connection, book.id, pl.DataFrame({"member_id": ids}))["member"]
+
+
 def _by_reference(connection: Connection, book: PoolBook, ids: Ints) -> Ints:
-    names = roll.named(connection, book.id, pl.DataFrame({"member_id": ids}))["member"]
-    return names.arg_sort().cast(pl.Int64).to_numpy()
+    return _references(connection, book, ids).arg_sort().cast(pl.Int64).to_numpy()
 
 
 def _require_covered(connection: Connection, book: PoolBook, overdrawn: Ints) -> None:
     if len(overdrawn):
-        names = roll.named(
-            connection, book.id, pl.DataFrame({"member_id": overdrawn[:MAX_FAULTS]})
-        )["member"]
+        names = _references(connection, book, overdrawn[:MAX_FAULTS])
         faults = [
             Fault(f"Member {name} draws more than they hold", "drawdown", value=name)
             for name in names

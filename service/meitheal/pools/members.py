@@ -23,7 +23,16 @@ from meitheal.kernel.mortality import AgeOutsideTable
 from meitheal.kernel.survival_pool import stakes_of
 from meitheal.members import admission, roll
 from meitheal.members.schemas.members import MembersImport
-from meitheal.pools.cycle import POOLS, SEXES, PoolBook, floors, opening_step, start_of
+from meitheal.pools.cycle import (
+    POOLS,
+    SEXES,
+    PoolBook,
+    cycle_of,
+    floors,
+    opening_step,
+    settlement_step,
+    start_of,
+)
 from meitheal.pools.schemas import (
     Allocation,
     PoolEnrolment,
@@ -72,7 +81,7 @@ def import_members(work: Work, name: str, table: Table, dry_run: bool) -> Outcom
 
 def allocate(work: Work, name: str, reference: str, sent: Allocation) -> Outcome[PoolMember]:
     book = open_book(work.connection, POOLS, name, lock=True)
-    cycle, member = book.count // 2 + 1, get_member(work.connection, name, reference)
+    cycle, member = cycle_of(book.count), get_member(work.connection, name, reference)
     if book.count != opening_step(cycle):
         raise CycleInProgress(
             f"Stakes are locked until cycle {cycle} is settled.", field="allocation"
@@ -86,9 +95,8 @@ def allocate(work: Work, name: str, reference: str, sent: Allocation) -> Outcome
             f"The floor is {percent_text(Fraction(least, UNIT))}.", field="allocation"
         )
     member_id, joined = roll.find_member(work.connection, book.id, reference)
-    if joined == start_of(
-        book.terms, cycle
-    ):  # the enrolment is not yet final, so it holds the choice
+    if joined == start_of(book.terms, cycle):
+        # The enrolment is not yet final, so it holds the choice.
         details = member.model_dump(include={"date_of_birth", "sex", "balance"})
         return enrol(work, name, reference, PoolEnrolment(**details, allocation=sent.allocation))
     choice = {"member_id": member_id, "allocation": chosen}
@@ -102,16 +110,15 @@ def get_member(connection: Connection, name: str, reference: str) -> PoolMember:
     names = ("date_of_birth", "sex", "opening_balance", "allocation")
     details = admission.enrolled(connection, book.id, f"id = {member_id}", *names)
     born, sex, balance, chosen = (details[each].item() for each in names)
-    cycle, is_alive = book.count // 2 + 1, True
+    cycle, is_alive = cycle_of(book.count), True
     if joined < start_of(book.terms, cycle):
-        settled = member_row(connection, book, opening_step(cycle) - 1, member_id)
+        settled = member_row(connection, book, settlement_step(cycle - 1), member_id)
         is_alive, balance = (
             bool(settled and not settled["died"]),
             settled["closing_balance"] if settled else 0,
         )
-    if book.count and (
-        staked := member_row(connection, book, (book.count - 1) // 2 * 2, member_id)
-    ):
+    last_opening = opening_step(cycle_of(book.count - 1))
+    if book.count and (staked := member_row(connection, book, last_opening, member_id)):
         chosen = staked["chosen_allocation"]
     if choice := read_input(connection, book, book.count, f"allocation {member_id}"):
         chosen = choice.content["allocation"]
@@ -143,12 +150,28 @@ def statement(
     )
     if not before or not end:
         raise NoStatement(f"The member has no settled cycle {cycle}.", field="cycle")
-    closing, staked = end["closing_balance"], before["stake"] + end["pool_earnings"]
+    closing = end["closing_balance"]
     allocation = (
         after["allocation"] if after else units(get_member(connection, name, reference).allocation)
     )
     (provisional,) = stakes_of(np.array([closing]), np.array([allocation]), np.array([0])).tolist()
-    stake, from_pool = after["stake"] if after else provisional, min(end["forfeited"], staked)
+
+    return PoolStatement(
+        member=reference,
+        cycle=cycle,
+        items=_statement_lines(before, end, after["stake"] if after else provisional),
+        received_on_death={"account": True, "pool": False},
+        allocation=None if end["died"] else rate_out(Fraction(allocation, UNIT)),
+        expected_credit=money_out(after["expected_credit"]) if after else None,
+    )
+
+
+def _statement_lines(
+    before: dict[str, int], end: dict[str, int], stake: int
+) -> list[StatementLine]:
+    """From the member's rows at the opening and the settlement. `stake` is the next cycle's."""
+    closing, staked = end["closing_balance"], before["stake"] + end["pool_earnings"]
+    from_pool = min(end["forfeited"], staked)
     lines = {
         "Opening balance": (before["balance"] - before["stake"], before["stake"]),
         "Investment earnings": (end["account_earnings"], end["pool_earnings"]),
@@ -164,27 +187,17 @@ def statement(
     lines["Closing balance"] = (closing, 0)
     lines["Allocation to survival pool"] = (-stake, stake)
     lines["Opening balance of next cycle"] = (closing - stake, stake)
-    return PoolStatement(
-        member=reference,
-        cycle=cycle,
-        items=[
-            StatementLine(
-                line=line,
-                account=money_out(own),
-                pool=money_out(pooled),
-                total=money_out(own + pooled),
-            )
-            for line, (own, pooled) in lines.items()
-        ],
-        received_on_death={"account": True, "pool": False},
-        allocation=None if end["died"] else rate_out(Fraction(allocation, UNIT)),
-        expected_credit=money_out(after["expected_credit"]) if after else None,
-    )
+    return [
+        StatementLine(
+            line=line, account=money_out(own), pool=money_out(pooled), total=money_out(own + pooled)
+        )
+        for line, (own, pooled) in lines.items()
+    ]
 
 
 def _admit(work: Work, name: str, table: Table) -> admission.Admitted:
     book = open_book(work.connection, POOLS, name, lock=True)
-    cycle = (book.count + 1) // 2 + 1  # the first that is not yet opened
+    cycle = cycle_of(book.count + 1)  # the first that is not yet opened
     codes = {word: SEXES.index(sex) for word, sex in SEX_WORDS.items()}
     table.reject(~pl.col("sex").is_in(list(codes)), "sex", "must be male or female")
     sex = pl.col("sex").replace_strict(codes, default=None, return_dtype=pl.Int64)

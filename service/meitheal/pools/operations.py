@@ -17,7 +17,7 @@ from meitheal.files.headers import Column, Kind
 from meitheal.files.table import Table
 from meitheal.kernel.money import UNIT
 from meitheal.members.columns import MEMBER
-from meitheal.pools.cycle import POOLS, PoolBook, opening_step, start_of
+from meitheal.pools.cycle import POOLS, PoolBook, cycle_of, settlement_step, start_of
 from meitheal.pools.schemas import Pool, PoolTerms, PoolValuation, Settlement
 from meitheal.steps import declare, inputs, member_rows
 from meitheal.steps.book import create_book, open_book
@@ -53,7 +53,7 @@ def get_pool(connection: Connection, name: str) -> Pool:
 
 def post_list(work: Work, name: str, cycle: int, table: Table) -> Outcome[PostedList]:
     """The cycle's deaths or its movements, by the table's columns."""
-    book, number = open_book(work.connection, POOLS, name, lock=True), opening_step(cycle) + 1
+    book, number = open_book(work.connection, POOLS, name, lock=True), settlement_step(cycle)
     if number > book.count:
         book.require_next(number)
     lines = inputs.known_lines(work.connection, book, table)
@@ -95,7 +95,7 @@ def post_list(work: Work, name: str, cycle: int, table: Table) -> Outcome[Posted
 
 
 def post_valuation(work: Work, name: str, cycle: int, sent: PoolValuation) -> Outcome[Settlement]:
-    book, number = open_book(work.connection, POOLS, name, lock=True), opening_step(cycle) + 1
+    book, number = open_book(work.connection, POOLS, name, lock=True), settlement_step(cycle)
     created = inputs.post_input(work, book, number, "valuation", sent.model_dump(mode="json"))
     return Outcome(declare.show(work.connection, book, number), created)
 
@@ -118,5 +118,5 @@ def list_rows(connection: Connection, name: str, number: int, window: Window) ->
 
 def _present(book: PoolBook) -> Pool:
     return Pool(
-        **dict(book.terms), pool=book.name, cycle=book.count // 2 + 1, is_open=book.count % 2 == 1
+        **dict(book.terms), pool=book.name, cycle=cycle_of(book.count), is_open=book.count % 2 == 1
     )

@@ -18,7 +18,7 @@ from meitheal.members import admission
 from meitheal.members.refusals import MemberExists, MemberNotFound
 from meitheal.members.schemas.members import MembersImport
 from meitheal.pools import members, operations, schemas
-from meitheal.pools.cycle import POOLS, opening_step
+from meitheal.pools.cycle import POOLS, opening_step, settlement_step
 from meitheal.schemes.refusals import SchemeExists, SchemeNotFound, ValuationMissing
 from meitheal.schemes.schemas.months import Verification
 from meitheal.schemes.sign_off import SIGN_OFF_REFUSALS
@@ -199,7 +199,7 @@ def settle_cycle(
     call: Call, pool: PoolName, cycle: Cycle, if_match: IfMatch = None
 ) -> schemas.Settlement:
     """Pay the estates, share the forfeited stakes, and carry the survivors forward."""
-    settled = call.write(operations.declare_step, pool, opening_step(cycle) + 1, if_match)
+    settled = call.write(operations.declare_step, pool, settlement_step(cycle), if_match)
     return call.tagged(settled, schemas.Settlement)
 
 
@@ -207,7 +207,7 @@ def settle_cycle(
 def get_settlement(call: Call, pool: PoolName, cycle: Cycle) -> schemas.Settlement:
     """Read a settlement or its preview, with actual against expected deaths."""
     return call.tagged(
-        call.read(operations.show_step, pool, opening_step(cycle) + 1), schemas.Settlement
+        call.read(operations.show_step, pool, settlement_step(cycle)), schemas.Settlement
     )
 
 
@@ -215,7 +215,7 @@ def get_settlement(call: Call, pool: PoolName, cycle: Cycle) -> schemas.Settleme
 def list_settled_accounts(call: Call, pool: PoolName, cycle: Cycle, listing: Listing) -> Response:
     """List each member's settlement, with what goes to estates."""
     return listing.of_frames(
-        lambda window: call.read(operations.list_rows, pool, opening_step(cycle) + 1, window)
+        lambda window: call.read(operations.list_rows, pool, settlement_step(cycle), window)
     )
 
 
