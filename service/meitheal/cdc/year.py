@@ -29,6 +29,7 @@ from meitheal.kernel.money import (
     to_cents,
     total,
 )
+from meitheal.kernel.months import Month
 from meitheal.kernel.numbers import Floats, Ints
 from meitheal.members.admission import enrolled
 from meitheal.schemes.refusals import ValuationMissing
@@ -46,8 +47,12 @@ class NoAssets(Invalid):
     code = "no_assets"
 
 
+def _month_of(book: PlanBook, number: int) -> Month:
+    return book.terms.start_month + 12 * number
+
+
 def _step(book: PlanBook, number: int) -> Step:
-    month = book.terms.start_month + 12 * number
+    month = _month_of(book, number)
     return Step(
         f"The year {month.year}",
         month,
@@ -63,7 +68,7 @@ PLANS = Product("CDC plan", PlanTerms, _step)
 
 def standing(connection: Connection, book: PlanBook, number: int) -> Arrays:
     """Who was alive a year ago or joins now, with their age now."""
-    month = book.terms.start_month + 12 * number
+    month = _month_of(book, number)
     new = enrolled(
         connection, book.id, f"month = '{month.first_day}'", "date_of_birth", "lives", "pension"
     )
@@ -102,61 +107,40 @@ class _Recall:
 def _work_out(
     book: PlanBook, number: int, connection: Connection, inputs: Mapping[str, Posted], stored: Any
 ) -> Worked:
-    terms, month, recall = book.terms, book.terms.start_month + 12 * number, _Recall(stored or {})
+    terms, month, recall = book.terms, _month_of(book, number), _Recall(stored or {})
     if "valuation" not in inputs:
         raise ValuationMissing(f"Post the valuation of {month.year}.", field="asset_value")
-    given, rows = (
-        PlanValuation.model_validate(inputs["valuation"].content),
-        standing(connection, book, number),
-    )
-    ids = rows["member_id"]
-    rows["lives"] = lives = rows["lives"] - spread_over(ids, inputs.get("deaths"), "deaths", 0)
-    if (lives < 0).any():
-        raise Invalid("More have died than were enrolled. Post the deaths again.", field="deaths")
-    if not len(ids):
-        raise NoMembers("The plan has no living member to value.")
+    given = PlanValuation.model_validate(inputs["valuation"].content)
+    rows = _after_deaths(standing(connection, book, number), inputs.get("deaths"))
     people, weights = _weights(connection, terms, given)
     # Whoever has outlived the table is valued as of its last age.
-    row = np.minimum(rows["age"] - FIRST_AGE, len(people.ages) - 1)
+    row, lives = np.minimum(rows["age"] - FIRST_AGE, len(people.ages) - 1), rows["lives"]
 
     def by_age(cents: Ints) -> Floats:
         return np.bincount(row, cents * 1.0 * lives, len(people.ages)).astype(np.float64)[:, None]
 
-    assets = to_cents(given.asset_value)
-    benefits = by_age(rows["opening_pension"])
-    if assets and not benefits.any() and number == 0:
+    assets, benefits = to_cents(given.asset_value), by_age(rows["opening_pension"])
+    has_idle_assets = bool(assets and not benefits.any())
+    if has_idle_assets and number == 0:
         raise NoSolution(
             "The plan has assets, but no accrued benefit for them to meet.", field="asset_value"
         )
     real, bonus = _indexation(terms, given, weights, benefits, recall)
     increase = round(valuation.benefit_growth(bonus, Fraction(given.inflation), real) - 1, 10)
     rows["increase"] = scale(rows["opening_pension"], increase)
-    increased, is_retired = (
-        rows["opening_pension"] + rows["increase"],
-        rows["age"] >= terms.retirement_age,
-    )
-    salaries, is_working = inputs.get("salaries"), (lives > 0) & ~is_retired
-    rows["salary"] = spread_over(ids, salaries, "salary", 0) * is_working
-    posted_to = spread_over(ids, salaries, "salary", -1) >= 0
-    usual = scale(rows["salary"], Fraction(terms.contribution_rate))
-    rows["contribution"] = spread_over(ids, salaries, "contribution", usual) * is_working
+    increased = rows["opening_pension"] + rows["increase"]
 
+    unused_salaries = _add_salaries(rows, terms, inputs.get("salaries"))
     prices = valuation.prices(weights, np.array([float(real)]))
-    accrual, listed = (
-        _accrual(terms),
-        _prices(terms, people, prices, real, by_age(rows["contribution"]), recall),
-    )
-    rates = np.array([int(each.accrual * UNIT) for each in listed] + [0])[
-        np.minimum(row, people.career)
-    ]
-    rows["new_pension"] = multiply_divide(
-        rows["salary" if accrual.is_by_salary else "contribution"], rates, UNIT
-    )
+    listed = _prices(terms, people, prices, real, by_age(rows["contribution"]), recall)
+    rows["new_pension"] = _new_pensions(rows, terms, listed, np.minimum(row, people.career))
     rows["accrued_pension"] = increased + rows["new_pension"]
-    rows["pension_due"] = increased * is_retired * (lives > 0)
-    paid_in, paid_out = (
-        total(multiply_divide(rows[name], lives, 1)) for name in ("contribution", "pension_due")
-    )
+    rows["pension_due"] = increased * (rows["age"] >= terms.retirement_age) * (lives > 0)
+
+    paid_in = total(multiply_divide(rows["contribution"], lives, 1))
+    paid_out = total(multiply_divide(rows["pension_due"], lives, 1))
+    owed = (by_age(increased) * prices).sum() + paid_out
+    owed_at_close = (by_age(rows["accrued_pension"]) * prices).sum()
     figures = schemas.YearFigures(
         year=month.year,
         month=month,
@@ -166,21 +150,41 @@ def _work_out(
         real_indexation=rate_out(real),
         bonus=rate_out(bonus),
         increase=rate_out(increase),
-        liabilities=money_out(
-            recall.money("liabilities", (by_age(increased) * prices).sum() + paid_out)
-        ),
+        liabilities=money_out(recall.money("liabilities", owed)),
         contributions=money_out(paid_in),
         pensions_due=money_out(paid_out),
         closing_assets=money_out(assets + paid_in - paid_out),
-        closing_liabilities=money_out(
-            recall.money("closing_liabilities", (by_age(rows["accrued_pension"]) * prices).sum())
-        ),
+        closing_liabilities=money_out(recall.money("closing_liabilities", owed_at_close)),
         prices=listed,
-        warnings=_warnings(
-            bonus, bool(assets and not benefits.any()), int((posted_to & ~is_working).sum())
-        ),
+        warnings=_warnings(bonus, has_idle_assets, unused_salaries),
     )
     return Worked(figures, rows)
+
+
+def _after_deaths(rows: Arrays, deaths: Posted | None) -> Arrays:
+    lives = rows["lives"] - spread_over(rows["member_id"], deaths, "deaths", 0)
+    if (lives < 0).any():
+        raise Invalid("More have died than were enrolled. Post the deaths again.", field="deaths")
+    if not len(lives):
+        raise NoMembers("The plan has no living member to value.")
+    return rows | {"lives": lives}
+
+
+def _add_salaries(rows: Arrays, terms: PlanTerms, salaries: Posted | None) -> int:
+    """Adds `salary` and `contribution`. Returns how many lines were for the dead or retired."""
+    ids, is_working = rows["member_id"], (rows["lives"] > 0) & (rows["age"] < terms.retirement_age)
+    rows["salary"] = spread_over(ids, salaries, "salary", 0) * is_working
+    usual = scale(rows["salary"], Fraction(terms.contribution_rate))
+    rows["contribution"] = spread_over(ids, salaries, "contribution", usual) * is_working
+    is_posted = spread_over(ids, salaries, "salary", -1) >= 0
+    return int((is_posted & ~is_working).sum())
+
+
+def _new_pensions(rows: Arrays, terms: PlanTerms, listed: list[schemas.Price], at: Ints) -> Ints:
+    """`at` is each member's place in `listed`, or one past its end once they have retired."""
+    rates = np.array([int(each.accrual * UNIT) for each in listed] + [0])[at]
+    base = rows["salary" if _accrual(terms).is_by_salary else "contribution"]
+    return multiply_divide(base, rates, UNIT)
 
 
 def _warnings(bonus: Fraction, has_idle_assets: bool, unused_salaries: int) -> list[Notice]:
@@ -245,12 +249,8 @@ def _prices(
         rates = accrual.of_salary(people)
     else:
         with np.errstate(all="ignore"):
-            rates = (
-                1
-                / accrual.charged(people, fair, np.array([float(real)]), paid[: people.career])[
-                    :, 0
-                ]
-            )
+            charged = accrual.charged(people, fair, np.array([float(real)]), paid[: people.career])
+            rates = 1 / charged[:, 0]
     if not rates.max() < 1e6:
         raise NoSolution("On this basis, new pension would cost next to nothing.", field="basis")
     stored = recall.stored.get("prices") or [{}] * people.career
