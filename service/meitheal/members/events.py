@@ -141,24 +141,15 @@ def _post(
     locks.hold(connection, "events", books.id)
     undealt = first_undealt(connection, books)
     selection = Selection.of([posting.member_id for posting in postings])
-    query = (
-        member_events.select()
-        .filter_by(scheme_id=books.id)
-        .where(text(selection.where("member_id")))
-    )
-    held = {
-        tuple(row[name] for name in _CONTENT): row["id"]
-        for row in connection.execute(query).mappings()
-    }
+    held = _ids_by_content(connection, books, selection)
     new: list[_Posting] = []
     rows: list[dict[str, Any]] = []
     for posting in postings:
         row = _row(posting, undealt)
-        posting.id = held.get(tuple(row[name] for name in _CONTENT))
+        posting.id = held.get(_content(row))
         if posting.sent.month is None and (is_file or posting.sent.type == "adjustment"):
             # Sent again after the dealing, it would otherwise count in the next month too.
-            resent = row | {"month": undealt - 1}
-            posting.id = posting.id or held.get(tuple(resent[name] for name in _CONTENT))
+            posting.id = posting.id or held.get(_content(row | {"month": undealt - 1}))
         try:
             if posting.id is None:
                 _check_months(books, posting, row["month"], undealt)
@@ -168,11 +159,9 @@ def _post(
             posting.refusal = refusal
     if not new:
         return {}
-    # A counter, so that the id of a deleted event is never used again.
-    counter = schemes.c.event_count
-    count = schemes.update().filter_by(id=books.id).values({counter: counter + len(new)})
-    last_id = connection.execute(count.returning(counter)).scalar_one()
-    for event_id, (posting, row) in enumerate(zip(new, rows, strict=True), last_id - len(new) + 1):
+    for posting, row, event_id in zip(
+        new, rows, _new_ids(connection, books, len(new)), strict=True
+    ):
         posting.id, posting.is_new, row["id"] = event_id, True, event_id
     connection.execute(member_events.insert(), rows)
     moved, refused = _work_out(connection, books, selection, max(row["month"] for row in rows))
@@ -180,6 +169,26 @@ def _post(
         posting.refusal = refused.get(posting.id or 0)
     work.record("events_posted", books.name, count=len(new), first_id=new[0].id, last_id=new[-1].id)
     return moved
+
+
+def _content(row: RowMapping | dict[str, Any]) -> tuple[object, ...]:
+    return tuple(row[name] for name in _CONTENT)
+
+
+def _ids_by_content(
+    connection: Connection, books: Books, selection: Selection
+) -> dict[tuple[object, ...], int]:
+    query = member_events.select().filter_by(scheme_id=books.id)
+    rows = connection.execute(query.where(text(selection.where("member_id")))).mappings()
+    return {_content(row): row["id"] for row in rows}
+
+
+def _new_ids(connection: Connection, books: Books, count: int) -> range:
+    """From a counter, so that the id of a deleted event is never used again."""
+    counter = schemes.c.event_count
+    update = schemes.update().filter_by(id=books.id).values({counter: counter + count})
+    last = connection.execute(update.returning(counter)).scalar_one()
+    return range(last - count + 1, last + 1)
 
 
 def _work_out(
