@@ -21,10 +21,7 @@ def verify_all(
         kinds = store.kinds_by_name(connection)
     for name in names or kinds:
         with database.reading() as connection:
-            product = _PRODUCTS.get(kinds.get(name, ""))
-            yield (
-                name,
-                declare.verify(connection, product, name)
-                if product
-                else verify.verify(connection, name),
-            )
+            if product := _PRODUCTS.get(kinds.get(name, "")):
+                yield name, declare.verify(connection, product, name)
+            else:
+                yield name, verify.verify(connection, name)

@@ -62,15 +62,13 @@ def list_tables(connection: Connection, window: Window) -> Page[MortalitySummary
     if (window.after(str) or "") < BUILT_IN_TABLE:
         found.append(_load(connection, BUILT_IN_TABLE))
     summaries = [
-        _summary(each, MortalityTable(each.start, each.numbers))
-        for each in sorted(found, key=lambda dataset: dataset.name)
+        _summary(each, _table(each)) for each in sorted(found, key=lambda dataset: dataset.name)
     ]
     return window.page(summaries, lambda summary: summary.name)
 
 
 def resolve(connection: Connection, basis: MortalityBasis) -> MortalityTable:
-    dataset = _load(connection, basis.table)
-    table = MortalityTable(dataset.start, dataset.numbers)
+    table = _table(_load(connection, basis.table))
     return table.adjusted(basis.scaling, basis.age_rating, basis.improvement)
 
 
@@ -99,6 +97,10 @@ def _dataset(name: str, file: MortalityFile) -> Dataset:
     return Dataset("mortality table", name, file.table.first_age, file.table.q, file.reading)
 
 
+def _table(dataset: Dataset) -> MortalityTable:
+    return MortalityTable(dataset.start, dataset.numbers)
+
+
 def _summary(dataset: Dataset, table: MortalityTable) -> MortalitySummary:
     return MortalitySummary(
         name=dataset.name, first_age=table.first_age, last_age=table.last_age, hash=dataset.hash
@@ -106,8 +108,7 @@ def _summary(dataset: Dataset, table: MortalityTable) -> MortalitySummary:
 
 
 def _present(dataset: Dataset, given: Adjustments) -> Mortality:
-    table = MortalityTable(dataset.start, dataset.numbers)
-    table = table.adjusted(given.scaling, given.age_rating, given.improvement)
+    table = _table(dataset).adjusted(given.scaling, given.age_rating, given.improvement)
     ages = np.arange(table.first_age, table.last_age + 1)
     rates = zip(ages.tolist(), table.rates(ages, given.years_on).tolist(), strict=True)
     items = [DeathRate(age=age, q=q) for age, q in rates]

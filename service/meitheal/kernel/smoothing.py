@@ -46,9 +46,8 @@ def first_adaptive_rate(annual_bond_yield: Number) -> Number:
 
 
 def adaptive_bounds(annual_bond_yield: Number) -> tuple[Number, Number]:
-    return _over_bonds(annual_bond_yield, LOWER_MARGIN), _over_bonds(
-        annual_bond_yield, UPPER_MARGIN
-    )
+    lower = _over_bonds(annual_bond_yield, LOWER_MARGIN)
+    return lower, _over_bonds(annual_bond_yield, UPPER_MARGIN)
 
 
 def next_adaptive_rate(

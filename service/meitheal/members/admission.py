@@ -67,17 +67,13 @@ def admit(
     check: Callable[[Table], None],
 ) -> Admitted:
     """From `month`. The frame's columns are those of `members`; `check` sees the new and changed."""
-    connection, details = (
-        work.connection,
-        [each for each in table.frame.columns if each in members.c],
-    )
+    connection = work.connection
+    details = [each for each in table.frame.columns if each in members.c]
     table.reject_repeats("member")
     frame = roll.identified(connection, scheme_id, table.frame)
     new, known = frame.filter(pl.col("member_id").is_null()), frame.drop_nulls("member_id")
-    changed, is_final = (
-        _changed(connection, scheme_id, known, details),
-        pl.col("enrolled") < month.index,
-    )
+    changed = _changed(connection, scheme_id, known, details)
+    is_final = pl.col("enrolled") < month.index
     detail = "is enrolled with other details, which are now final"
     table.reject_rows(changed.filter(is_final), "member", detail, MemberExists.code)
     changed, count = changed.filter(~is_final), roll.member_count(connection, scheme_id)

@@ -113,10 +113,8 @@ def get_member(connection: Connection, name: str, reference: str) -> PoolMember:
     cycle, is_alive = cycle_of(book.count), True
     if joined < start_of(book.terms, cycle):
         settled = member_row(connection, book, settlement_step(cycle - 1), member_id)
-        is_alive, balance = (
-            bool(settled and not settled["died"]),
-            settled["closing_balance"] if settled else 0,
-        )
+        is_alive = bool(settled and not settled["died"])
+        balance = settled["closing_balance"] if settled else 0
     last_opening = opening_step(cycle_of(book.count - 1))
     if book.count and (staked := member_row(connection, book, last_opening, member_id)):
         chosen = staked["chosen_allocation"]

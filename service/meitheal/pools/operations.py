@@ -61,10 +61,8 @@ def post_list(work: Work, name: str, cycle: int, table: Table) -> Outcome[Posted
     staked = book.partition(number - 1).read(work.connection, named, ["date_of_birth"])
     born = pl.DataFrame(staked).with_columns(pl.col("date_of_birth").cast(pl.Date))
     rows = replace(table, frame=lines.join(born, on="member_id", how="left"))
-    is_out, is_new = (
-        pl.col("date_of_birth").is_null(),
-        pl.col("enrolled") > start_of(book.terms, cycle).index,
-    )
+    is_out = pl.col("date_of_birth").is_null()
+    is_new = pl.col("enrolled") > start_of(book.terms, cycle).index
     rows.reject(is_out & is_new, "member", "joins in a later cycle", "not_yet_enrolled")
     rows.reject(is_out & ~is_new, "member", "died in an earlier cycle", "member_dead")
     if table.columns is DEATHS:

@@ -49,10 +49,8 @@ def explain(connection: Connection, name: str, month: Month) -> Explanation:
     else:
         draft = posted_draft(connection, books, month)
         books.require_open(month)
-        figures, status = (
-            books.preview(with_ledger_cash(connection, books, draft)).figures,
-            status_of(draft),
-        )
+        figures = books.preview(with_ledger_cash(connection, books, draft)).figures
+        status = status_of(draft)
     previous_rate = books.rules.opening.expected_return
     if books.is_declared(month - 1):
         previous_rate = get_declared(connection, books, month - 1).figures.expected_return

@@ -71,10 +71,8 @@ def instantaneous_gains(asset_return: float, inflation: float, years: int) -> Fl
 
 def benefit_ratio(asset_return: float, inflation: float, wage_growth: float, years: int) -> float:
     """Theorem 1, equation 17: a steady flat-accrual pension over a DC one from the same asset."""
-    wages, indexed = (
-        _discounts(asset_return, wage_growth, years),
-        _discounts(asset_return, inflation, years),
-    )
+    wages = _discounts(asset_return, wage_growth, years)
+    indexed = _discounts(asset_return, inflation, years)
     in_advance = wages.sum() / wages[0]
     accrued = _discounts(wage_growth, inflation, years).sum()
     return float(wages[-1] * years * accrued / (indexed.sum() * in_advance))

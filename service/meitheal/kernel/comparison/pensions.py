@@ -23,9 +23,8 @@ def project(
 ) -> Outcome:
     """The pension, rising with earnings, that leaves nothing after the last of the returns."""
     growth = np.cumprod((1 + net_returns) / (1 + inflation))
-    worth = (
-        (1 + net_returns / 2) / (1 + inflation) / growth
-    )  # of a year's payments of 1, at the start
+    # Of a year's payments of 1, at the start.
+    worth = (1 + net_returns / 2) / (1 + inflation) / growth
     pension = float(contribution * worth[:working_years].sum() / worth[working_years:].sum())
     payments = np.where(np.arange(len(worth)) < working_years, contribution, -pension)
     return Outcome(pension, np.maximum(growth * np.cumsum(payments * worth), 0))
