@@ -39,3 +39,21 @@ def test_the_smoothing_calculator_agrees_with_a_live_scheme(api, new_scheme, met
 )
 def test_bad_input(api, name, body, code):
     refused(api.post(f"/v1/calculators/{name}", json=body), 422, code)
+
+
+@pytest.mark.parametrize(
+    ("accept", "media_type"),
+    [
+        ("text/csv", "text/csv"),
+        ("text/csv;q=0.1", "text/csv"),
+        ("text/csv;q=0", "application/json"),
+        ("text/csv;q=0.5, application/json;q=0", "text/csv"),
+        ("text/csv;q=0.5, application/json;q=0.45", "text/csv"),
+        ("text/csv;q=1.0, application/json", "application/json"),
+        ("text/csv;q=high", "text/csv"),
+        ("*/*", "application/json"),
+    ],
+)
+def test_a_list_comes_as_csv_only_if_that_is_preferred(api, accept, media_type):
+    reply = api.post("/v1/calculators/lif", json={}, headers={"Accept": accept})
+    assert reply.headers["content-type"].startswith(media_type)

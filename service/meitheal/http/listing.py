@@ -1,5 +1,6 @@
 """A list as a page of JSON or, with `Accept: text/csv`, whole as a stream."""
 
+import re
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Annotated, Any, TypeVar, get_args
@@ -20,11 +21,12 @@ AnyPage = TypeVar("AnyPage", bound=Page[Any])
 
 
 def wants_csv(request: Request) -> bool:
-    preferences = {}
+    """JSON wins a tie."""
+    qualities = {}
     for choice in request.headers.get("accept", "").lower().replace(" ", "").split(","):
-        media_type, _, quality = choice.partition(";q=")
-        preferences[media_type.partition(";")[0]] = quality.ljust(5, "0") if quality else "1"
-    return preferences.get("text/csv", "") > preferences.get("application/json", "0.000")
+        quality = re.search(r";q=([01]?\.[0-9]+|[01])", choice)
+        qualities[choice.partition(";")[0]] = float(quality[1]) if quality else 1
+    return qualities.get("text/csv", 0) > qualities.get("application/json", 0)
 
 
 def csv_response(request: Request, chunks: Iterable[bytes]) -> Response:
