@@ -6,22 +6,26 @@ import numpy as np
 import pytest
 
 from meitheal.kernel.comparison.added_value import Assumptions
+from meitheal.kernel.lif_projection import break_even_deduction
 from meitheal.kernel.mortality import MortalityTable, fagan_table
 from meitheal.kernel.projection.backtest import backtest
 from meitheal.kernel.projection.scheme import Projection
 from meitheal.kernel.projection.simulate import simulate
 from meitheal.kernel.scenarios.lognormal import Lognormal
 from meitheal.kernel.scenarios.market import Economy, generator
+from meitheal.studies.live_start import LiveStart
 from meitheal.studies.plans import plan_of
 from meitheal.studies.schemas.inputs import Simulation
 
 ONE_PAYMENT = {"shape": "explicit", "amounts": [1000]}
 
 
-def plan(years, median=0.055, volatility=0.15, table=None, wage_growth=0.02, **inputs):
+def plan(years, median=0.055, volatility=0.15, table=None, wage_growth=0.02, start=None, **inputs):
     given = Simulation(kind="simulation", **inputs)
     market = Lognormal(median, volatility, Economy(0.02, wage_growth, 0.015))
-    return plan_of(given, market, 12 * years, table or fagan_table(), Assumptions(), given.shocks)
+    return plan_of(
+        given, market, 12 * years, table or fagan_table(), Assumptions(), given.shocks, start
+    )
 
 
 def test_at_p_1_the_declared_return_is_the_markets():
@@ -101,6 +105,56 @@ def test_a_generations_pension_and_return_with_no_volatility_and_no_early_deaths
     assert 1.2 < tally.spreads["pension_against_lifestyle"][0, 0] < 1.5
 
 
+@pytest.mark.parametrize(
+    ("rules", "kept"),
+    [
+        ({}, 0.75 * 189_000),
+        ({"gratuity_earnings_multiple": "0.5"}, 189_000 - 20_000),
+        ({"small_pot_limit": 190_000}, 0),
+    ],
+)
+def test_the_gratuity_follows_the_ledgers_rules(rules, kept):
+    people = {"shape": "population", "report_every": 45, "stopping_share": 0, "member_rules": rules}
+    flat = {"smoothing": {"market_weight": 1}, "returns_are_net": True}
+    tally = simulate(plan(46, 0, 0, None, 0, cashflow=people, **flat), 1, seed=1, chunk=0)
+    assert tally.spreads["smoothed_pension"][0, 0] == pytest.approx(kept * 0.06 / 40_000)
+
+
+def test_one_cohorts_protection_fund_breaks_even_where_the_papers_method_does():
+    def is_short(deduction):
+        people = {"shape": "population", "entry_age": 67, "closed_to_entrants_from": 2}
+        people |= {"lif": {"deduction": f"{deduction:.6f}"}, "stopping_share": 0}
+        flat = {"smoothing": {"market_weight": 1}, "returns_are_net": True}
+        tally = simulate(plan(56, 0.04, 0, cashflow=people, **flat), 1, seed=1, chunk=0)
+        return tally.samples["protection_fund_exhausted"][0] > 0
+
+    # The paper compounds by the year and we by the month, which is worth a few basis points.
+    papers = break_even_deduction(0.04, fagan_table().survivors(75), 15)
+    assert is_short(papers - 0.0007) and not is_short(papers + 0.0002)
+
+
+@pytest.mark.parametrize(
+    ("age", "pension", "paid"),
+    [(66, 500, 6000), (68, 500, 6000), (69, 0, 25_000 + 75_000 * 0.06), (60, 0, 0)],
+)
+def test_a_live_member_is_paid_by_status_and_not_by_age(age, pension, paid):
+    def by_age(has_member):
+        totals = {"lives": 1, "balance": 100_000, "pension": pension}
+        totals |= dict.fromkeys(("contributors", "lif_balance", "lif_instalment"), 0)
+        return {name: list(np.eye(151)[age] * each * has_member) for name, each in totals.items()}
+
+    start = LiveStart.model_construct(
+        smoothed_value=100_000, market_value=100_000, buffer_balance=0, expected_return=0,
+        months_elapsed=0, reviews={},
+        members={"savers": by_age(not pension), "pensioners": by_age(bool(pension))},
+    )  # fmt: skip
+    people = {"shape": "population", "entrants": 0, "fixed_costs": 0}
+    flat = {"smoothing": {"market_weight": 1}, "returns_are_net": True}
+    immortal = MortalityTable.closed(0, np.zeros(95))
+    year = backtest(plan(1, 0, 0, immortal, start=start, cashflow=people, **flat), 1)
+    assert -year["net_cashflow"].sum() == pytest.approx(paid)
+
+
 def test_members_stop_paying_past_their_break_even_and_stay_away_three_years():
     def cash(stopping_share):
         people = {"shape": "population", "stopping_share": stopping_share}
@@ -118,7 +172,7 @@ def test_early_costs_are_repaid_before_the_buffer_is_funded():
         (projection.debt[0], month.buffer_funding[0]) for month in projection.months(generator(0))
     ]
     debt, funding = np.array(months).T
-    assert debt[300] > 0 == debt[-1] < funding[-1]
+    assert debt[120] > 0 == debt[-1] < funding[-1]
     assert not funding[debt > 0].any()
 
 

@@ -113,10 +113,38 @@ def test_a_study_starts_from_a_live_schemes_latest_month(service, api, new_schem
     refused(outsider.post("/v1/studies", json=SMALL | {"scheme": scheme.name}), 403, "forbidden")
 
 
+def test_a_live_start_keeps_every_term_that_the_study_leaves_out(api, new_scheme):
+    terms = {"smoothing": {"market_weight": "0.02", "expected_return": "0.03"}}
+    scheme = new_scheme(**terms, buffer={"margin": "0.001", "funding_after_years": 0})
+    ok(scheme.post("reviews", effective_month="2020-08", expected_return="0.035"))
+    ok(scheme.month("2020-01", 1000, 0, 1000))
+    own = {"smoothing": {"market_weight": "0.015"}, "buffer": {"enabled": True}}
+    study = run_study(api, **SMALL, scheme=scheme.name, **own)
+    smoothing, buffer = study["inputs"]["smoothing"], study["inputs"]["buffer"]
+    rates = smoothing["market_weight"], smoothing["expected_return"], buffer["margin"]
+    assert (*map(float, rates), buffer["funding_after_years"]) == (0.015, 0.03, 0.001, 0)
+    assert study["opening"]["reviews"] == {"6": {"expected_return": 0.035}}
+    assert study["inputs"]["cashflow"]["amounts"] == [1000] * 360
+    adaptive = run_study(api, **SMALL, scheme=scheme.name, smoothing={"method": "adaptive"})
+    assert adaptive["opening"]["reviews"] == {"6": {}}
+
+
+def test_the_feasibility_report_does_not_pass_a_scheme_that_it_has_not_tested(api):
+    def verdict(cashflow, **inputs):
+        study = run_study(api, kind="feasibility", paths=200, years=4, cashflow=cashflow, **inputs)
+        report = api.get(f"/v1/studies/{study['id']}/report").text
+        return re.search("No outside money is needed</th><td>[^<]*</td><td>([^<]*)", report)[1]
+
+    overdrawn = {"shape": "explicit", "amounts": [100, 100, -500]}
+    assert verdict(overdrawn, buffer={"enabled": False}) == "Fails"
+    assert verdict({"shape": "trapezoid"}, fail_safe={}) == "Untested: no net exit"
+
+
 def test_a_ledgers_members_open_the_population(api):
     ledger = Ledger(api, f"/v1/schemes/{unique('example')}")
     ok(api.put(f"/v1/example-ledgers/{ledger.name}"))
-    result = run_study(api, **SMALL, scheme=ledger.name, cashflow=POPULATION)["result"]
+    result = run_study(api, **SMALL, scheme=ledger.name)["result"]
+    assert all(each["smoothed_pension"]["p50"] > 0 for each in result["generations"])
     fund = float(ok(ledger.get("months/2020-06/reconciliation"))["protection_fund"])
     assert fund + 1500 < result["years"][0]["protection_fund"]["p50"] < fund + 2500
     assert result["largest_imbalance"] < 1e-9
@@ -141,6 +169,16 @@ def test_a_ledgers_members_open_the_population(api):
         ),
         ({"shocks": [{"type": "mortality_fall", "year": 1}]}, "invalid_request", "shocks.0"),
         ({"paths": 2_000_000, "years": 200, "kind": "feasibility"}, "too_much_work", "paths"),
+        (
+            {"cashflow": POPULATION | {"closed_to_entrants_from": 31}},
+            "invalid_request",
+            "cashflow.closed_to_entrants_from",
+        ),
+        (
+            {"kind": "sweep", "changes": [{"year": 1, "market_weight": 0.02}]},
+            "invalid_request",
+            "changes.0.market_weight",
+        ),
         ({"buffer": {"margin": 0.01}}, "margin_above_charge", "buffer.margin"),
     ],
 )

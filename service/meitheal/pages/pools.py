@@ -4,7 +4,7 @@ from sqlalchemy import Connection
 
 from meitheal.pages.cells import alerts, amount, amounts_of, rate
 from meitheal.pools import members, operations
-from meitheal.pools.cycle import opening_step
+from meitheal.pools.cycle import opening_step, settlement_step
 from meitheal.web.document import Block, Document, Facts, Lookup, Section, Table
 
 
@@ -29,7 +29,7 @@ def pool_page(connection: Connection, name: str) -> Document:
         ]
     sections = [Section("", [Facts(terms)]), Section(f"Cycle {pool.cycle}", now)]
     if settled := [
-        operations.show_step(connection, name, opening_step(n) + 1)
+        operations.show_step(connection, name, settlement_step(n))
         for n in range(pool.cycle - 1, 0, -1)
     ]:
         rows = [

@@ -37,7 +37,7 @@ def load_model(
         raise Invalid(
             "Follow a generation that retires while the plan is open.", field="generation"
         )
-    require_affordable(given.paths * runs * _COST_OF_A_PATH)
+    require_affordable(given.paths, runs * _COST_OF_A_PATH)
     name, table = load_table(connection, given)
     model = StudyModel(given, table)
     return model, {"mortality_table": name, "contribution_rate": model.world().contribution_rate}

@@ -20,7 +20,8 @@ from meitheal.studies.simulation import Basis, load_basis
 EVENTS_AFTER = (20, 50, 100)
 # Solvency II's 1-in-200 longevity stress. Lesser ones are scaled as if it were normal.
 MORTALITY_1_IN_200 = 0.2
-_MOST_CASES = 40
+_MOST_CASES = 45
+_PAPERS_YEARS = 60
 _RUN_OFF = "closed_to_entrants"
 
 
@@ -39,7 +40,13 @@ def prepare_feasibility(
     basis = load_basis(connection, given, opening, cases=_MOST_CASES)
 
     def run(compute: Compute) -> FeasibilityResult:
-        variants = [*_events(given), *_closures(basis, given), *_sensitivities(given)]
+        variants = [
+            _papers_basis(given),
+            *_events(given),
+            *_closures(basis, given),
+            *_sensitivities(given),
+            *_formulas(given),
+        ]
         cases = [basis.plan(each) for each in (given, *(variant.study for variant in variants))]
         tallies = basis.run(compute, cases)
         others = list(zip(variants, cases[1:], tallies[1:], strict=True))
@@ -58,7 +65,7 @@ def prepare_feasibility(
                 for variant, plan, tally in others
             ],
             run_off=next((yearly(p, t) for v, p, t in others if v.name == _RUN_OFF), []),
-            added_value=vars(added_value(career, basis.assumptions)),
+            added_value=vars(added_value(career, basis.assumptions(given))),
         )
 
     return run
@@ -72,6 +79,16 @@ def _with(given: Feasibility, part: str | None = None, **changes: Any) -> Feasib
 
 def _shocked(given: Feasibility, *shocks: Shock) -> Feasibility:
     return _with(given, shocks=[*given.shocks, *shocks])
+
+
+def _papers_basis(given: Feasibility) -> _Variant:
+    """Fagan's (2022) claims rest on shorter runs, and on none of our own harsher assumptions."""
+    study = _with(given, years=min(given.years, _PAPERS_YEARS))
+    words = f"{study.years} years"
+    if isinstance(given.cashflow, PopulationCashflow):
+        study = _with(study, "cashflow", stopping_share=0, fixed_costs=0)
+        words += ", with no fixed costs, and nobody stopping"
+    return _Variant("papers_basis", "paper", words, study)
 
 
 def _events(given: Feasibility) -> Iterator[_Variant]:
@@ -92,13 +109,7 @@ def _events(given: Feasibility) -> Iterator[_Variant]:
             if has_members and odds == 200:
                 events["both"] = ("Both", _shocked(given, fall, longer))
             if odds == 200 and after == afters[len(afters) // 2]:
-                recovering = fall.model_copy(update={"recovery_years": 5})
-                events["recovering"] = (
-                    "Market fall, made up in 5 years",
-                    _shocked(given, recovering),
-                )
-                guarded = _with(_shocked(given, fall), fail_safe=FailSafeRule())
-                events["fail_safe"] = ("Market fall, with the fail-safe", guarded)
+                events |= _remedies(given, fall)
             for name, (words, study) in events.items():
                 yield _Variant(
                     f"{name}_1_in_{odds}_after_{after}",
@@ -107,6 +118,27 @@ def _events(given: Feasibility) -> Iterator[_Variant]:
                     study,
                     after + 1,
                 )
+
+
+def _remedies(given: Feasibility, fall: MarketFall) -> dict[str, tuple[str, Feasibility]]:
+    recovering, fallen = fall.model_copy(update={"recovery_years": 5}), _shocked(given, fall)
+    cases = {"recovering": ("Market fall, made up in 5 years", _shocked(given, recovering))}
+    if given.fail_safe:
+        cases["no_fail_safe"] = ("Market fall, with no fail-safe", _with(fallen, fail_safe=None))
+    else:
+        guarded = _with(fallen, fail_safe=FailSafeRule())
+        cases["fail_safe"] = ("Market fall, with the fail-safe", guarded)
+    if given.smoothing.method == "fixed":
+        earlier = sorted((c for c in given.changes if c.year <= fall.year), key=lambda c: c.year)
+        weights = [float(given.smoothing.market_weight), *(c.market_weight for c in earlier)]
+        weight = [each for each in weights if each is not None][-1]
+        quicker = [
+            Change.model_construct(year=fall.year + 1, market_weight=min(3 * weight, 1)),
+            Change.model_construct(year=fall.year + 6, market_weight=weight),
+        ]
+        study = _with(fallen, changes=[*quicker, *given.changes])
+        cases["quicker"] = ("Market fall, then p tripled for 5 years", study)
+    return cases
 
 
 def _closures(basis: Basis, given: Feasibility) -> Iterator[_Variant]:
@@ -125,15 +157,16 @@ def _closures(basis: Basis, given: Feasibility) -> Iterator[_Variant]:
     last_death = year + basis.table.last_age - people.entry_age
     to_the_end = _with(given, years=min(last_death, basis.market.longest_years))
     for name, what in ((_RUN_OFF, "entrants"), ("closed_to_contributions", "all contributions")):
-        closed = _with(to_the_end, "cashflow", **{f"{name}_from": year})
-        yield _Variant(name, "closure", f"Closed to {what} from year {year}", closed, year)
+        first = min(getattr(people, f"{name}_from") or year, year)
+        closed = _with(to_the_end, "cashflow", **{f"{name}_from": first})
+        yield _Variant(name, "closure", f"Closed to {what} from year {first}", closed, first)
 
 
 def _sensitivities(given: Feasibility) -> Iterator[_Variant]:
     def shifted(**change: float) -> Feasibility:
         return _shocked(given, ReturnShift(type="return_shift", year=1, **change))
 
-    weight, buffer = float(given.smoothing.market_weight), given.buffer
+    buffer, market = given.buffer, given.market
     studies = {
         "returns_lower": ("Returns 1 point lower", shifted(change=-0.01)),
         "returns_higher": ("Returns 1 point higher", shifted(change=0.01)),
@@ -148,21 +181,44 @@ def _sensitivities(given: Feasibility) -> Iterator[_Variant]:
         ),
     }
     if isinstance(given.cashflow, PopulationCashflow):
-        ceiling = float(given.cashflow.member_rules.maximum_drawdown)
-        for name, words, change in (
-            ("nobody_stops", "Nobody stops paying", {"stopping_share": 0}),
-            ("everyone_stops", "Everyone stops paying past break-even", {"stopping_share": 1}),
-            ("highest_drawdown", f"Drawdown at {ceiling:.0%}", {"drawdown_rate": ceiling}),
-            (
-                "double_costs",
-                "Twice the fixed costs",
-                {"fixed_costs": 2 * given.cashflow.fixed_costs},
-            ),
-        ):
+        if market.model != "scenarios":  # whose own rates may stand in for these
+            rising = {name: getattr(market, name) + 0.01 for name in ("inflation", "wage_growth")}
+            studies["higher_inflation"] = (
+                "Prices and wages rise 1 point faster",
+                _with(given, "market", **rising),
+            )
+            studies["higher_yield"] = (
+                "Bond yields 1 point higher",
+                _with(given, "market", bond_yield=market.bond_yield + 0.01),
+            )
+        for name, words, change in _other_members(given.cashflow):
             studies[name] = (words, _with(given, "cashflow", **change))
     for name, (words, study) in studies.items():
         yield _Variant(name, "sensitivity", words, study)
 
+
+def _other_members(people: PopulationCashflow) -> Iterator[tuple[str, str, dict[str, Any]]]:
+    ceiling, table, lif = (
+        float(people.member_rules.maximum_drawdown),
+        people.mortality_table,
+        people.lif,
+    )
+    yield "nobody_stops", "Nobody stops paying", {"stopping_share": 0}
+    yield "everyone_stops", "Everyone stops paying past break-even", {"stopping_share": 1}
+    yield "highest_drawdown", f"Drawdown at {ceiling:.0%}", {"drawdown_rate": ceiling}
+    age = max(people.retirement_age - 3, people.entry_age + 1)
+    yield "earlier_retirement", f"Retirement at {age}", {"retirement_age": age}
+    yield "double_costs", "Twice the fixed costs", {"fixed_costs": 2 * people.fixed_costs}
+    yield "higher_cost_rate", "Costs 0.1 point higher", {"cost_rate": people.cost_rate + 0.001}
+    yield "all_in_lif", "Whole accounts go into the LIF", {"lif_share": 1}
+    dearer = lif.model_copy(update={"deduction": lif.deduction + as_decimal(0.005)})
+    yield "higher_deduction", f"The LIF's deduction at {dearer.deduction:.2%}", {"lif": dearer}
+    better = table.model_copy(update={"improvement": table.improvement + 0.01})
+    yield "improvement", "Mortality improves 1% a year faster", {"mortality_table": better}
+
+
+def _formulas(given: Feasibility) -> Iterator[_Variant]:
+    weight = float(given.smoothing.market_weight)
     for name, factor in (("lower_weight", 0.5), ("higher_weight", 2)):
         new = min(weight * factor, 1)
         study = _with(given, "smoothing", market_weight=as_decimal(new))

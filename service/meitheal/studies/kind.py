@@ -15,8 +15,8 @@ from meitheal.web.document import Document
 # Runs tasks wherever there are cores, and gives their results in order. A task must pickle.
 Compute = Callable[[Sequence[Callable[[], Any]]], list[Any]]
 
-# In path-months of the plainest simulation: about a quarter of an hour on two cores.
-MAX_WORK = 3e10
+# In path-months of the plainest simulation: about twenty minutes on two cores.
+MAX_WORK = 5e10
 
 
 class TooMuchWork(Invalid):
@@ -56,9 +56,9 @@ def in_chunks(
     return [results[start : start + len(sizes)] for start in range(0, len(results), len(sizes))]
 
 
-def require_affordable(work: float) -> None:
-    if work > MAX_WORK:
+def require_affordable(paths: int, work_for_each: float) -> None:
+    if paths * work_for_each > MAX_WORK:
         raise TooMuchWork(
-            f"The study is {work / MAX_WORK:,.1f} times the limit. Use fewer paths, years or cases.",
+            f"With these years and cases, the limit is {int(MAX_WORK / work_for_each):,} paths.",
             field="paths",
         )

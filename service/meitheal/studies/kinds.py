@@ -9,6 +9,7 @@ from meitheal.studies.comparison import prepare_comparison
 from meitheal.studies.kind import Kind
 from meitheal.studies.reports import cdc as plan_reports
 from meitheal.studies.reports import simulation as reports
+from meitheal.studies.reports.backtest import backtest_document
 from meitheal.studies.reports.feasibility import feasibility_document
 from meitheal.studies.reports.survival_pool import pool_document
 from meitheal.studies.schemas import cdc as plans
@@ -23,9 +24,7 @@ from meitheal.studies.schemas.study import StoredStudy
 from meitheal.studies.survival_pool import PoolStudy, PoolStudyResult, prepare_pool
 
 KINDS = {
-    "backtest": Kind(
-        Backtest, BacktestResult, backtest.prepare_backtest, reports.backtest_document
-    ),
+    "backtest": Kind(Backtest, BacktestResult, backtest.prepare_backtest, backtest_document),
     "simulation": Kind(
         Simulation, SimulationResult, simulation.prepare_simulation, reports.simulation_document
     ),

@@ -7,17 +7,21 @@ from sqlalchemy import Connection
 
 from meitheal.errors import Invalid
 from meitheal.fields import MonthField, Reply, rate_out
-from meitheal.kernel.ledger.accounts import Status, age_in_months
+from meitheal.kernel.ledger.accounts import Status, age_in_years
 from meitheal.kernel.mortality import MAX_AGE
 from meitheal.kernel.terms import Terms
 from meitheal.members.protection_fund import all_opening_accounts
 from meitheal.schemes.books import Books, read_books
 from meitheal.schemes.records import Draft
 from meitheal.schemes.refusals import MonthNotDeclared
+from meitheal.schemes.rules import member_rules
 from meitheal.studies.schemas.cashflows import PopulationCashflow
 from meitheal.studies.schemas.inputs import SimulatedStudy
 
 _REVIEWED = ("market_weight", "expected_return", "management_charge", "buffer_margin")
+_CAREER_YEARS = 45
+
+ByAge = dict[str, list[float]]  # totals, from age 0
 
 
 class LiveStart(Reply):
@@ -29,7 +33,7 @@ class LiveStart(Reply):
     buffer_balance: float
     expected_return: float
     reviews: dict[int, dict[str, float]]  # those still to come, by months ahead
-    members: dict[str, list[float]] | None  # totals by age, from 0
+    members: dict[str, ByAge] | None  # savers and pensioners
 
 
 def start_from(connection: Connection, given: SimulatedStudy) -> tuple[SimulatedStudy, LiveStart]:
@@ -39,7 +43,10 @@ def start_from(connection: Connection, given: SimulatedStudy) -> tuple[Simulated
     books.require_running()
     if books.last is None:
         raise MonthNotDeclared("The scheme has no declared month to start from.", field="scheme")
+    own = given.model_dump(mode="json", exclude_unset=True)
     has_population = isinstance(given.cashflow, PopulationCashflow)
+    if "cashflow" not in own:
+        has_population = books.has_ledger
     if has_population and not books.has_ledger:
         raise Invalid(
             "The scheme has no ledger to draw a population from. Give an explicit cashflow.",
@@ -55,24 +62,25 @@ def start_from(connection: Connection, given: SimulatedStudy) -> tuple[Simulated
         market_value=position.market_value / 100,
         buffer_balance=position.buffer_balance / 100,
         expected_return=float(books.last.figures.expected_return),
-        reviews=_reviews(books, terms, given),
+        reviews=_reviews(books, terms, own),
         members=_members(connection, books) if has_population else None,
     )
-    own = given.model_dump(mode="json", exclude_unset=True)
-    inputs = _scheme_terms(books, terms) | own
-    if has_population:
-        lif = {
-            "entry_age": terms.lif_entry_age,
-            "years": terms.lif_years,
-            "deduction": rate_out(terms.lif_deduction),
-        }
-        rules = books.settings.member_rules.model_dump(mode="json")
-        kept = {"shape": "population", "member_rules": rules, "lif": lif, "start_year": month.year}
-        # The defaults for a national scheme would swamp a small one.
-        contributors = sum((start.members or {})["contributors"])
-        kept |= {"entrants": contributors / 45, "fixed_costs": 0}
-        inputs["cashflow"] = kept | own.get("cashflow", {})
-    return type(given).model_validate(inputs), start
+    inputs = _scheme_terms(books, terms)
+    if own.get("smoothing", {}).get("method") not in (None, books.settings.smoothing.method):
+        del inputs["smoothing"]
+    if start.members:
+        inputs["cashflow"] = _population(books, terms, sum(start.members["savers"]["contributors"]))
+    elif "cashflow" not in own:
+        net = (books.last.figures.contributions - books.last.figures.benefits) / 100
+        inputs["cashflow"] = {"shape": "explicit", "amounts": [net] * 12 * given.years}
+    return type(given).model_validate(_overlaid(inputs, own)), start
+
+
+def _overlaid(base: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:
+    return base | {
+        name: _overlaid(base[name], value) if isinstance(base.get(name), dict) else value
+        for name, value in own.items()
+    }
 
 
 def _scheme_terms(books: Books, terms: Terms) -> dict[str, Any]:
@@ -84,11 +92,42 @@ def _scheme_terms(books: Books, terms: Terms) -> dict[str, Any]:
     }
 
 
-def _reviews(books: Books, now: Terms, given: SimulatedStudy) -> dict[int, dict[str, float]]:
-    """Left out for any term that the study sets itself."""
-    inputs = dict(
-        zip(_REVIEWED, ("smoothing", "smoothing", "management_charge", "buffer"), strict=True)
+def _population(books: Books, terms: Terms, contributors: float) -> dict[str, Any]:
+    """The defaults for a national scheme would swamp a small one, or break its rules."""
+    assert books.last
+    rules, usual = books.settings.member_rules, PopulationCashflow(shape="population")
+    lowest, highest = float(rules.minimum_drawdown), float(rules.maximum_drawdown)
+    retirement_age = max(
+        min(usual.retirement_age, terms.lif_entry_age), rules.minimum_retirement_age
     )
+    people = {
+        "shape": "population",
+        "member_rules": rules.model_dump(mode="json"),
+        "lif": {
+            "entry_age": terms.lif_entry_age,
+            "years": terms.lif_years,
+            "deduction": rate_out(terms.lif_deduction),
+        },
+        "start_year": books.open_month.year,
+        "entrants": contributors / _CAREER_YEARS,
+        "fixed_costs": 0,
+        "drawdown_rate": min(max(usual.drawdown_rate, lowest), highest),
+        "retirement_age": retirement_age,
+    }
+    paid, rate = (
+        books.last.figures.contributions,
+        member_rules(rules).total_rate(books.open_month - 1),
+    )
+    if paid > 0 and contributors and rate:
+        people["earnings"] = min(max(round(12 * paid / 100 / rate / contributors), 1), 1e9)
+    return people
+
+
+def _reviews(books: Books, now: Terms, own: dict[str, Any]) -> dict[int, dict[str, float]]:
+    """Left out for any term that the study sets itself."""
+    overridden = {*own, *own.get("smoothing", {}), *(f"buffer_{n}" for n in own.get("buffer", {}))}
+    if own.get("smoothing", {}).get("method") == "adaptive":
+        overridden |= {*_REVIEWED[:2]}
     reviews = {}
     for month in sorted({each.effective_month for each in books.reviews}):
         if month > books.open_month:
@@ -96,17 +135,17 @@ def _reviews(books: Books, now: Terms, given: SimulatedStudy) -> dict[int, dict[
             reviews[month.since(books.open_month)] = {
                 name: float(getattr(now, name))
                 for name in _REVIEWED
-                if getattr(now, name) != getattr(before, name)
-                and inputs[name] not in given.model_fields_set
+                if getattr(now, name) != getattr(before, name) and name not in overridden
             }
     return reviews
 
 
-def _members(connection: Connection, books: Books) -> dict[str, list[float]]:
-    totals: dict[str, Any] = {}
+def _members(connection: Connection, books: Books) -> dict[str, ByAge]:
+    totals: dict[str, dict[str, Any]] = {"savers": {}, "pensioners": {}}
     for accounts in all_opening_accounts(connection, books):
-        ages = np.clip(age_in_months(accounts.date_of_birth, books.open_month) // 12, 0, MAX_AGE)
+        ages = np.clip(age_in_years(accounts.date_of_birth, books.open_month), 0, MAX_AGE)
         is_spent = (accounts.lif_years > 0) & (accounts.lif_balance == 0)
+        is_retired = accounts.status == Status.RETIRED
         for name, values in {
             "lives": accounts.has_account,
             "contributors": accounts.status == Status.ACTIVE,
@@ -115,5 +154,9 @@ def _members(connection: Connection, books: Books) -> dict[str, list[float]]:
             "lif_balance": accounts.lif_balance / 100,
             "lif_instalment": accounts.lif_last_payout * is_spent / 100,
         }.items():
-            totals[name] = totals.get(name, 0) + np.bincount(ages, values, MAX_AGE + 1)
-    return {name: by_age.tolist() for name, by_age in totals.items()}
+            for group, within in zip(totals.values(), (~is_retired, is_retired), strict=True):
+                group[name] = group.get(name, 0) + np.bincount(ages, values * within, MAX_AGE + 1)
+    return {
+        group: {name: by_age.tolist() for name, by_age in sums.items()}
+        for group, sums in totals.items()
+    }

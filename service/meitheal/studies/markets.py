@@ -15,7 +15,7 @@ from meitheal.kernel.scenarios.given import Given
 from meitheal.kernel.scenarios.lognormal import Lognormal
 from meitheal.kernel.scenarios.market import Economy, Market
 from meitheal.kernel.scenarios.mean_reverting import MeanReverting
-from meitheal.kernel.scenarios.regimes import fit_regimes
+from meitheal.kernel.scenarios.regimes import Regimes, fit_regimes
 from meitheal.kernel.scenarios.shocks import Fall, Shift, Shocked, annual_returns
 from meitheal.studies.kind import SeriesTooShort
 from meitheal.studies.schemas import markets as given
@@ -37,7 +37,7 @@ class LoadedMarket:
         return len(self.scenarios["return"]) // 12 if self.scenarios else given.MAX_YEARS
 
     @cached_property
-    def model(self) -> Market:
+    def model(self) -> Lognormal | MeanReverting | Given | Bootstrap | Regimes:
         spec, economy = self.spec, economy_of(self.spec)
         if isinstance(spec, given.LognormalMarket):
             return Lognormal(spec.median_return, spec.volatility, economy)
@@ -61,7 +61,8 @@ class LoadedMarket:
             median_return=median, volatility=volatility, one_in_25=one_in_25, one_in_200=one_in_200
         )
 
-    def shocked(self, shocks: Sequence[given.Shock]) -> Market:
+    def shocked(self, shocks: Sequence[given.Shock], economy: Economy) -> Market:
+        model = replace(self.model, economy=economy)
         falls = [
             Fall(each.year - 1, self._fall(each), each.recovery_years)
             for each in shocks
@@ -73,10 +74,10 @@ class LoadedMarket:
             if isinstance(each, given.ReturnShift)
         ]
         if not falls and not shifts:
-            return self.model
+            return model
         is_exact = isinstance(self.spec, given.LognormalMarket)
         median = getattr(self.spec, "median_return", 0) if is_exact else self.facts.median_return
-        return Shocked(self.model, max(median, -0.99), falls, shifts)
+        return Shocked(model, max(median, -0.99), falls, shifts)
 
     def _fall(self, shock: given.MarketFall) -> float:
         if shock.one_in is None:

@@ -20,6 +20,7 @@ _SAMPLES = (
     "real_final_smoothed_value",
     "charge_rise",
 )
+_MEMBERS_SAMPLES = ("worst_lif_change", "real_protection_fund_deficit", "real_final_debt")
 
 
 def probability(name: str, happened: Flags) -> dict[str, float]:
@@ -38,6 +39,7 @@ def outcomes(plan: Plan, tally: Tally) -> dict[str, Any]:
         **probability("negative_year", each["negative_years"] > 0),
         **probability("external_support", each["external_support"] > 0),
         **probability("run_out", each["real_unfunded_benefits"] > 0),
+        **probability("shortfall", each["external_support"] + each["real_unfunded_benefits"] > 0),
         "share_of_months_negative": each["negative_months"].mean() / plan.months,
         "share_of_years_negative": each["negative_years"].mean() / plan.years,
         "first_support_year": Distribution.of(supported) if len(supported) else None,
@@ -48,7 +50,7 @@ def outcomes(plan: Plan, tally: Tally) -> dict[str, Any]:
         retirements = plan.cashflow.reported_retirement_years
         found |= probability("protection_fund_exhausted", each["protection_fund_exhausted"] > 0)
         found |= {
-            "worst_lif_change": Distribution.of(each["worst_lif_change"]),
+            **{name: Distribution.of(each[name]) for name in _MEMBERS_SAMPLES},
             "last_year_in_debt": Distribution.of(each["debt_years"]),
             "largest_imbalance": (each["imbalance"] / np.maximum(each["largest_fund"], 1)).max(),
             "generations": [

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from decimal import Decimal
-from fractions import Fraction
 
 import numpy as np
 from sqlalchemy import Connection
@@ -19,7 +18,7 @@ from meitheal.kernel.projection.plan import FailSafe, Opening, OpeningMembers, P
 from meitheal.kernel.scenarios.market import Market
 from meitheal.kernel.terms import MarginAboveCharge, ReviewNotAllowed
 from meitheal.schemes.rules import member_rules
-from meitheal.studies.live_start import LiveStart
+from meitheal.studies.live_start import ByAge, LiveStart
 from meitheal.studies.schemas.cashflows import Explicit, PopulationCashflow, Trapezoid
 from meitheal.studies.schemas.inputs import SchemeStudy
 from meitheal.studies.schemas.markets import MAX_YEARS, MortalityFall, Shock
@@ -44,6 +43,9 @@ def check_terms(connection: Connection, given: SchemeStudy, years: int) -> Morta
     people = given.cashflow
     if not isinstance(people, PopulationCashflow):
         return None
+    for name in ("closed_to_entrants_from", "closed_to_contributions_from"):
+        if (getattr(people, name) or 0) > years:
+            raise Invalid(f"The study ends in year {years}.", field=f"cashflow.{name}")
     if years > people.report_every * MAX_GENERATIONS:
         detail = f"At most {MAX_GENERATIONS} generations are reported: raise report_every."
         raise Invalid(detail, field="cashflow.report_every")
@@ -69,9 +71,10 @@ def plan_of(
     cashflow: Floats | Population
     if isinstance(given.cashflow, PopulationCashflow):
         assert table
+        table = replace(table, improvement=given.cashflow.mortality_table.improvement)
         cashflow = _population(given.cashflow, -(-months // 12), table, assumptions, shocks)
         if start and start.members:
-            cashflow = replace(cashflow, opening=_opening_members(start.members, cashflow))
+            cashflow = _opened(cashflow, start.members)
     else:
         cashflow = _amounts(given.cashflow, months)
     return Plan(
@@ -127,9 +130,7 @@ def _population(
     counted = (
         1.0 if rules.earnings_cap is None else min(rules.earnings_cap / 100 / people.earnings, 1)
     )
-    first_rates = rules.contribution_rates[0][0]
-    months = (max(Month.of(people.start_year + year, 1), first_rates) for year in range(years))
-    rates = [sum(vars(rules.rates_in(month)).values(), Fraction()) for month in months]
+    rates = [rules.total_rate(Month.of(people.start_year + year, 1)) for year in range(years)]
     last_contributions = (people.closed_to_contributions_from or MAX_YEARS + 1) - 2
     last_entrants = min((people.closed_to_entrants_from or MAX_YEARS + 1) - 2, last_contributions)
     retirements = range(
@@ -154,9 +155,25 @@ def _population(
     )
 
 
-def _opening_members(by_age: dict[str, list[float]], people: Population) -> OpeningMembers:
+def _opened(people: Population, members: dict[str, ByAge]) -> Population:
+    """A generation in which nobody contributes has nothing to report."""
+    savers, pensioners = (
+        _opening_members(members[name], name == "pensioners", people)
+        for name in ("savers", "pensioners")
+    )
+    career = people.retirement_age - people.entry_age
+    reported = [
+        year
+        for year in people.reported_retirement_years
+        if year > career or savers.contributors[career - year]
+    ]
+    return replace(people, opening=(savers, pensioners), reported_retirement_years=reported)
+
+
+def _opening_members(by_age: ByAge, are_retired: bool, people: Population) -> OpeningMembers:
     """Anyone younger than the entry age, or older than the table, counts as of the nearest age."""
     first, last = people.entry_age, people.mortality.last_age
     rows = np.clip(np.arange(MAX_AGE + 1), first, last) - first
     sums = {name: np.bincount(rows, totals, last - first + 1) for name, totals in by_age.items()}
-    return OpeningMembers(**{name: each.astype(np.float64) for name, each in sums.items()})
+    floats = {name: each.astype(np.float64) for name, each in sums.items()}
+    return OpeningMembers(are_retired, **floats)

@@ -8,6 +8,7 @@ from typing import Any
 
 from sqlalchemy import Connection
 
+from meitheal.errors import Invalid
 from meitheal.kernel.comparison.added_value import Assumptions
 from meitheal.kernel.mortality import MortalityTable
 from meitheal.kernel.projection.plan import Plan, Population
@@ -17,7 +18,7 @@ from meitheal.kernel.terms import ReviewNotAllowed
 from meitheal.studies import plans
 from meitheal.studies.kind import Compute, require_affordable
 from meitheal.studies.live_start import LiveStart
-from meitheal.studies.markets import LoadedMarket, for_paths, load_market
+from meitheal.studies.markets import LoadedMarket, economy_of, for_paths, load_market
 from meitheal.studies.outcomes import outcomes, yearly
 from meitheal.studies.schemas.inputs import SimulatedStudy, Simulation, Sweep
 from meitheal.studies.schemas.results import SimulationResult, SweepCase, SweepResult
@@ -36,18 +37,23 @@ class Basis:
     table: MortalityTable | None
     start: LiveStart | None
 
-    @property
-    def assumptions(self) -> Assumptions:
+    def assumptions(self, case: SimulatedStudy) -> Assumptions:
         if self.table is None:
             return Assumptions()
         stated = getattr(self.given.market, "median_return", None)
         median = self.market.facts.median_return if stated is None else stated
-        return plans.value_assumptions(self.given, median, self.given.market.bond_yield)
+        return plans.value_assumptions(case, median, case.market.bond_yield)
 
     def plan(self, case: SimulatedStudy) -> Plan:
-        market = self.market.shocked(case.shocks)
+        market = self.market.shocked(case.shocks, economy_of(case.market))
         return plans.plan_of(
-            case, market, 12 * case.years, self.table, self.assumptions, case.shocks, self.start
+            case,
+            market,
+            12 * case.years,
+            self.table,
+            self.assumptions(case),
+            case.shocks,
+            self.start,
         )
 
     def run(self, compute: Compute, cases: Sequence[Plan]) -> list[Tally]:
@@ -67,10 +73,9 @@ def load_basis(
     connection: Connection, given: SimulatedStudy, opening: Mapping[str, Any] | None, cases: float
 ) -> Basis:
     table = plans.check_terms(connection, given, given.years)
-    paths = given.paths * cases
-    require_affordable(paths * 12 * given.years * (_POPULATION_COST if table else 1))
-    # Each path's own figures are kept until the end.
-    require_affordable(paths * 12 * 600)
+    # However short a path, its own figures are kept until the end.
+    years = max(given.years * (_POPULATION_COST if table else 1), 800)
+    require_affordable(given.paths, cases * 12 * years)
     market = load_market(connection, given.market, given.paths, given.years)
     return Basis(given, market, table, LiveStart.model_validate(opening) if opening else None)
 
@@ -101,6 +106,11 @@ def prepare_sweep(
             raise ReviewNotAllowed(detail, field="grid.expected_return")
         rates = [None]
     grid = list(product(given.grid.market_weight or [float(given.smoothing.market_weight)], rates))
+    for number, change in enumerate(given.changes):
+        for name in change.model_dump(exclude={"year"}, exclude_none=True):
+            if change.year == 1 and getattr(given.grid, name):
+                detail = "From year 1, this would take the place of the grid."
+                raise Invalid(detail, field=f"changes.{number}.{name}")
     basis = load_basis(connection, given, opening, cases=len(grid))
 
     def run(compute: Compute) -> SweepResult:

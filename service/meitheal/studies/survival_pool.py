@@ -87,7 +87,7 @@ def prepare_pool(
     connection: Connection, given: PoolStudy, _: Any
 ) -> Callable[[Compute], PoolStudyResult]:
     sizes = list(dict.fromkeys([given.members, *given.other_sizes]))
-    require_affordable(given.paths * len(sizes) * _COST_OF_A_PATH)
+    require_affordable(given.paths, len(sizes) * _COST_OF_A_PATH)
     table = resolve(connection, given.mortality_table)
     table.require(np.array([given.entry_age, given.entry_age + 1]))
     market = load_market(connection, given.market, given.paths, 1).model

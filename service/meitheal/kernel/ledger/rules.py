@@ -44,6 +44,11 @@ class MemberRules:
     def rates_in(self, month: Month) -> ContributionRates:
         return [rates for start, rates in self.contribution_rates if start <= month][-1]
 
+    def total_rate(self, month: Month) -> Fraction:
+        """Of all three payers. Before the first rates begin, it is theirs."""
+        rates = self.rates_in(max(month, self.contribution_rates[0][0]))
+        return rates.employee + rates.employer + rates.state
+
     def drawdown_ceiling(self, is_old: bool) -> Fraction:
         return self.maximum_drawdown_over_80 if is_old else self.maximum_drawdown
 

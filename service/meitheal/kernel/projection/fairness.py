@@ -37,7 +37,7 @@ class Fairness:
         self._contribution = contribution[self._rows[own.workers] - workers.start]
         died = self._alive * dying[self._rows]
         for name, members in self._funds.items():
-            self._receive(name, members.retiring, self._alive, members.begin_year())
+            self._receive(name, members.retiring, self._alive, members.begin_year(wages))
             self._receive(name, members.living, died, self._holdings(members))
             yearly = 12 * members.pension[members.retiring]
             self._pensions[name][members.retiring] = yearly / (self._people.earnings * wages)

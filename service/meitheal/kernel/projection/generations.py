@@ -73,12 +73,22 @@ class Generations:
         last_age = self._population.lif_entry_age + self._population.lif_years
         return 12.0 * np.maximum(last_age - self.ages[rows], 0)
 
-    def begin_year(self) -> Floats:
+    def retire(self, rows: slice, wages: Floats) -> Floats:
+        """Returns the gratuities. The rules' amounts rise with wages."""
+        people, rules, balance = self._population, self._population.rules, self.balance[rows]
+        gratuity = balance * float(rules.gratuity_rate)
+        if (multiple := rules.gratuity_earnings_multiple) is not None:
+            gratuity = np.minimum(gratuity, float(multiple) * people.earnings * wages)
+        if rules.small_pot_limit:
+            gratuity = np.where(balance < rules.small_pot_limit / 100 * wages, balance, gratuity)
+        balance -= gratuity
+        self.pension[rows] = balance * (people.drawdown_rate / 12)
+        return gratuity
+
+    def begin_year(self, wages: Floats) -> Floats:
         """Retirements, entries to the LIF and anniversaries. Returns the gratuities."""
         people, rules = self._population, self._population.rules
-        gratuity = self.balance[self.retiring] * float(rules.gratuity_rate)
-        self.balance[self.retiring] -= gratuity
-        self.pension[self.retiring] = self.balance[self.retiring] * (people.drawdown_rate / 12)
+        gratuity = self.retire(self.retiring, wages)
 
         entering = self.aged(people.lif_entry_age, people.lif_entry_age)
         moved = self.balance[entering] * self._lif_share * (self.instalment[entering] == 0)

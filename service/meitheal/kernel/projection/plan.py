@@ -14,6 +14,7 @@ from meitheal.kernel.scenarios.market import Market
 class OpeningMembers:
     """Totals for each age, from the population's entry age to the table's last."""
 
+    are_retired: bool
     lives: Floats
     contributors: Floats
     balance: Floats
@@ -41,12 +42,12 @@ class Population:
     last_contributions_year: int
     stopping_share: float  # of a generation, once the ratio passes its break-even point
     break_even_ratios: Floats  # by years to retirement, from 1
-    fixed_costs: float  # a year, rising with wages
+    fixed_costs: float  # the least that a year costs, rising with wages
     cost_rate: float  # a year, of market value
     lifestyle: Lifestyle
     reported_retirement_years: Sequence[int]
     mortality_falls: Sequence[tuple[int, float]] = ()  # from which year, and by what share
-    opening: OpeningMembers | None = None
+    opening: Sequence[OpeningMembers] = ()
 
 
 @dataclass(frozen=True)

@@ -78,9 +78,8 @@ class Projection:
             charged, self._rates["buffer_margin"] + self.charge_rise, whole
         )
         if isinstance(people, Population):
-            self._after_costs = charged - buffer.funding(
-                charged, np.asarray(people.cost_rate), whole
-            )
+            self._charged = charged
+            self._for_costs = buffer.funding(charged, np.asarray(people.cost_rate), whole)
 
     def _month(self, number: int, growth: Floats, bond_yield: Floats) -> ProjectedMonth:
         plan, fund = self.plan, self.fund
@@ -114,12 +113,9 @@ class Projection:
         if plan.buffer_enabled and number >= plan.buffer_funding_from:
             funding = self.fund.market_value * self._for_buffer
         if self.members and isinstance(people := plan.cashflow, Population):
-            fixed = people.fixed_costs / 12 * self.members.wage_index
-            owed = (
-                self.debt * (1 + bond_yield / 12)
-                + fixed
-                - self.fund.market_value * self._after_costs
-            )
+            value, fixed = self.fund.market_value, people.fixed_costs / 12 * self.members.wage_index
+            costs = np.maximum(value * self._for_costs, fixed)
+            owed = self.debt * (1 + bond_yield / 12) + costs - value * self._charged
             self.debt = np.maximum(owed, 0)
             funding = np.minimum(funding, self.debt - owed)
         return funding

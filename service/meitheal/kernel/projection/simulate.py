@@ -12,6 +12,8 @@ from meitheal.kernel.tally import Tally, spread
 
 # A return below this is negative once it is rounded to ten places.
 _NEGATIVE = -5e-11
+# So small a share of a fund that has run off is rounding, and calls on nobody.
+_NOISE = 1e-9
 
 
 def simulate(plan: Plan, paths: int, seed: int, chunk: int) -> Tally:
@@ -57,9 +59,8 @@ class _Record:
         each["negative_months"] += self._negative_months
         each["negative_years"] += annual < _NEGATIVE
         self._begin_year()
-        # What is left of a fund that has run off is rounding noise, and calls on nobody.
         each["largest_fund"] = np.maximum(each["largest_fund"], fund.smoothed_value)
-        noise = 1e-9 * each["largest_fund"]
+        noise = _NOISE * each["largest_fund"]
         if (is_called := flows["external_support"] > noise).any():
             support = flows["external_support"] * is_called
             each["first_support_year"] += self._year * (is_called & (each["external_support"] == 0))
@@ -111,4 +112,10 @@ class _Record:
             tally.moments[name] = np.array([shares, shares])  # the square of 0 or 1 is itself
         if projection.members:
             projection.members.fairness.report(tally)
+            deficit = np.maximum(-projection.members.protection_fund, 0)
+            is_real = deficit > _NOISE * self._each["largest_fund"]
+            tally.samples |= {
+                "real_protection_fund_deficit": deficit * is_real / projection.price_index,
+                "real_final_debt": projection.debt / projection.price_index,
+            }
         return tally

@@ -17,7 +17,7 @@ from meitheal.kernel.scenarios.market import Economy, MarketYear, bond_return, y
 class MeanReverting:
     """A volatility is that of a year's surprise. A persistence is what is left of it a year on."""
 
-    medians: Economy
+    economy: Economy  # the medians
     median_return: float
     volatility: float
     inflation_volatility: float
@@ -33,7 +33,7 @@ class MeanReverting:
 
     def years(self, chance: Generator, paths: int, months: int) -> Iterator[MarketYear]:
         inflation, wages, real_yield, overvaluation = np.zeros((4, paths))
-        bond_yield = np.full(paths, self.medians.bond_yield)
+        bond_yield = np.full(paths, self.economy.bond_yield)
         fading = 1 - self.equity_persistence ** (1 / 12)
         for length in year_lengths(months):
             surprises = chance.standard_normal((3, paths))
@@ -43,7 +43,7 @@ class MeanReverting:
             wages = self.wage_persistence * wages + self.wage_volatility * surprises[1]
             real_yield = self.yield_persistence * real_yield + self.yield_volatility * surprises[2]
             shift = real_yield + self.yield_inflation_link * inflation
-            closing_yield = (1 + self.medians.bond_yield) * np.exp(shift) - 1
+            closing_yield = (1 + self.economy.bond_yield) * np.exp(shift) - 1
 
             logs = chance.standard_normal((length, paths)) * (self.volatility / np.sqrt(12))
             for month in logs:
@@ -55,7 +55,7 @@ class MeanReverting:
                 np.exp(logs),
                 np.broadcast_to(bond_yield, logs.shape),
                 bond_return(bond_yield, closing_yield, self.bond_duration),
-                (1 + self.medians.inflation) * np.exp(inflation) - 1,
-                (1 + self.medians.wage_growth) * np.exp(inflation + wages) - 1,
+                (1 + self.economy.inflation) * np.exp(inflation) - 1,
+                (1 + self.economy.wage_growth) * np.exp(inflation + wages) - 1,
             )
             bond_yield = closing_yield

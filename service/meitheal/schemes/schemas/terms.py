@@ -3,7 +3,7 @@
 from decimal import Decimal
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, ModelWrapValidatorHandler, model_validator
 
 from meitheal.fields import (
     Body,
@@ -40,12 +40,14 @@ class Smoothing(Body):
         None, description="i, a year: 0.04 by default. The adaptive method derives its own."
     )
 
-    @model_validator(mode="before")
+    @model_validator(mode="wrap")
     @classmethod
-    def _defaults_of_the_method(cls, given: Any) -> Any:
+    def _defaults_of_the_method(cls, given: Any, validate: ModelWrapValidatorHandler[Self]) -> Self:
         if not isinstance(given, dict):
-            return given
-        return (_ADAPTIVE if given.get("method") == "adaptive" else _FIXED) | given
+            return validate(given)
+        smoothing = validate((_ADAPTIVE if given.get("method") == "adaptive" else _FIXED) | given)
+        smoothing.model_fields_set.intersection_update(given)
+        return smoothing
 
     @model_validator(mode="after")
     def _rate_suits_the_method(self) -> Self:

@@ -1,23 +1,25 @@
 """The feasibility report, in the order of the Pensions Council's questions."""
 
+from collections.abc import Iterator
+
 from meitheal.studies.reports import simulation
-from meitheal.studies.reports.cases import cases_in, risk_table
+from meitheal.studies.reports.cases import case_named, cases_in, risk_table, unmet
 from meitheal.studies.reports.feasibility_members import MemberSections
+from meitheal.studies.reports.findings import ONE_IN, findings, lessons
 from meitheal.studies.reports.parts import chance
 from meitheal.studies.schemas.cashflows import PopulationCashflow
 from meitheal.studies.schemas.inputs import Feasibility
 from meitheal.studies.schemas.results import FeasibilityResult, Outcomes
-from meitheal.web.document import Block, Document, Section, Table, money, percent
+from meitheal.web.document import Block, Document, Section, money, percent
 
-# The Council asks about events of this likelihood, so a claim of "never" is tested against it.
-_REMOTE = 1 / 200
 _NEEDS_MEMBERS = "This needs a population of members, and the study was given a fixed cashflow."
+_NEEDS_GENERATIONS = "No generation of contributors that is reported retires within this run."
 
 
 def feasibility_document(given: Feasibility, found: FeasibilityResult) -> Document:
-    members = MemberSections(given, found) if found.generations else None
+    members = MemberSections(given, found) if found.worst_lif_change else None
     sections = {
-        "Findings": [simulation.what_was_run(given, found), *_findings(found)],
+        "Findings": [*findings(given, found), *simulation.what_was_run(given, found)],
         "Reliance on the assumptions (questions 1 and 4)": _reliance(found),
         "What drives the outperformance (question 2)": members and members.outperformance(),
         "The risks (question 3)": [
@@ -30,46 +32,12 @@ def feasibility_document(given: Feasibility, found: FeasibilityResult) -> Docume
         "The cost to members (question 12)": members and members.cost_to_members(),
         "Closure, and the run-off to zero": members and members.closure(),
         "Changing p and i": _formula(found),
+        "Lessons (questions 13 and 14)": lessons(found),
         "The model's limits (question 5)": _limits(given, found),
     }
     title = "Feasibility of the smoothed scheme"
-    return Document(
-        title, [Section(name, blocks or [_NEEDS_MEMBERS]) for name, blocks in sections.items()]
-    )
-
-
-def _findings(found: FeasibilityResult) -> list[Block]:
-    tests: list[tuple[str, Outcomes, str]] = [
-        ("No month has a negative return", found, "negative_month"),
-        ("Smoothed value stays within 150% of market value", found, "ratio_above_150"),
-        ("The buffer never runs out", found, "external_support"),
-    ]
-    for case in cases_in(found, "closure"):
-        tests.append((f"{case.description}: the buffer never runs out", case, "external_support"))
-    if found.generations:
-        tests.append(("The protection fund never runs out", found, "protection_fund_exhausted"))
-    rows = [
-        (
-            claim,
-            chance(where, name),
-            "Holds" if getattr(where, f"probability_{name}") <= _REMOTE else "Fails",
-        )
-        for claim, where, name in tests
-    ]
-    failures = sum(row[2] == "Fails" for row in rows)
-    blocks: list[Block] = [
-        f"Of {len(rows)} aims that the proposal sets itself, {failures} fail in this model: the "
-        f"chance of missing them at some time in the run is above {percent(_REMOTE)}.",
-        Table("The proposal's aims", ("Aim", "Chance of missing it", "Verdict"), rows),
-    ]
-    if found.generations:
-        last = found.generations[-1]
-        blocks.append(
-            f"For the generation that retires after {last.retires_after_years} years, the median "
-            f"first pension is {percent(last.pension_against_lifestyle.p50, 0)} of a lifestyle "
-            f"fund's, with a chance of {chance(last, 'pension_below_lifestyle')} of being lower."
-        )
-    return blocks
+    missing = [_NEEDS_GENERATIONS if members else _NEEDS_MEMBERS]
+    return Document(title, [Section(name, blocks or missing) for name, blocks in sections.items()])
 
 
 def _reliance(found: FeasibilityResult) -> list[Block]:
@@ -83,37 +51,56 @@ def _reliance(found: FeasibilityResult) -> list[Block]:
             f"{percent(worst.probability_external_support)}."
         )
     return [
-        f"{words} Every case meets the same random numbers, and support is in the first year's money.",
+        f"{words} Every case meets the same random numbers, and amounts are in the first year's money.",
         risk_table("One assumption at a time", found, cases),
     ]
 
 
 def _tail_events(found: FeasibilityResult) -> list[Block]:
     severe = cases_in(found, "1_in_200")
-    worst = max(severe, key=lambda case: case.real_external_support.mean)
+    worst = max(severe, key=unmet)
     extra = worst.real_external_support.mean - found.real_external_support.mean
-    blocks: list[Block] = [
+    return [
         f"A market fall replaces one year's return, on every path, with "
         f"{percent(found.market.one_in_200)} (1 in 200) or {percent(found.market.one_in_25)} "
-        f"(1 in 25). Unless it says otherwise, it is never made up. A fall in mortality lasts.",
-        f"The costliest event is “{worst.description}”. With it the chance of support is "
-        f"{chance(worst, 'external_support')}, and the State's mean cost changes by {money(extra)}.",
+        f"(1 in 25). Unless it says otherwise, it is never made up. A fall in mortality lasts. An "
+        "event can lower the mean support, since it may also leave a smaller fund to support.",
+        f"The costliest event is “{worst.description}”. Support, unpaid benefits and any deficit of "
+        f"the LPF come to {money(unmet(worst))} on average, against {money(unmet(found))} without "
+        f"it. The chance of support is {chance(worst, 'external_support')}, and its mean changes by "
+        f"{money(extra)}.",
         risk_table("1-in-200 events", found, severe),
         risk_table("1-in-25 events", found, cases_in(found, "1_in_25")),
+        *_remedies(found),
     ]
-    by_name = {case.name: case for case in severe}
-    for name, guarded in by_name.items():
-        if name.startswith("fail_safe"):
-            plain = by_name[name.replace("fail_safe", "market")]
-            blocks.append(
-                f"The trustees' fail-safe takes the chance of support after that fall from "
-                f"{percent(plain.probability_external_support)} to "
-                f"{percent(guarded.probability_external_support)}, and the mean cost from "
-                f"{money(plain.real_external_support.mean)} to "
-                f"{money(guarded.real_external_support.mean)}. Members pay for it: the yearly charge "
-                f"ends {percent(guarded.charge_rise.mean, 2)} of the fund higher on average."
-            )
-    return blocks
+
+
+def _remedies(found: FeasibilityResult) -> Iterator[str]:
+    other = case_named(found, "fail_safe") or case_named(found, "no_fail_safe")
+    assert other and other.event_year
+    fall = case_named(found, f"market_1_in_200_after_{other.event_year - 1}")
+    assert fall
+    plain, guarded = (other, fall) if other.name.startswith("no_") else (fall, other)
+    yield (
+        f"After the fall in year {fall.event_year}, the trustees' fail-safe takes "
+        f"{_support_changes(plain, guarded)}. Members pay for it: the yearly charge ends "
+        f"{percent(guarded.charge_rise.mean, 2)} of the fund higher on average."
+    )
+    if quicker := case_named(found, "quicker"):
+        yield (
+            "The formula itself could answer such a fall by passing it on sooner. Tripling p for "
+            f"five years takes {_support_changes(fall, quicker)}. On the median path, the worst "
+            f"month's return goes from {percent(fall.lowest_monthly_return.p50, 2)} to "
+            f"{percent(quicker.lowest_monthly_return.p50, 2)}."
+        )
+
+
+def _support_changes(before: Outcomes, after: Outcomes) -> str:
+    return (
+        f"the chance of support from {percent(before.probability_external_support)} to "
+        f"{percent(after.probability_external_support)}, and its mean from "
+        f"{money(before.real_external_support.mean)} to {money(after.real_external_support.mean)}"
+    )
 
 
 def _formula(found: FeasibilityResult) -> list[Block]:
@@ -124,14 +111,17 @@ def _formula(found: FeasibilityResult) -> list[Block]:
 
 
 def _limits(given: Feasibility, found: FeasibilityResult) -> list[Block]:
-    tail = given.paths // 200
+    sampling = f"With {given.paths:,} paths, the 1-in-200 figures cannot be trusted."
+    if tail := given.paths // ONE_IN:
+        sampling = f"Each 1-in-200 figure rests on the worst {tail:,} of {given.paths:,} paths."
+    reaction = "only by the fail-safe" if given.fail_safe else "only where a case says so"
     blocks: list[Block] = [
-        f"Each 1-in-200 figure rests on the worst {tail:,} of {given.paths:,} paths. Sampling error "
-        "is the least of the uncertainty: the results hold only as far as the market model does.",
+        f"{sampling} Standard errors cover sampling alone: the results hold only as far as the "
+        "market model does.",
         f"The market model is {given.market.model.replace('_', '-')}, with a yearly volatility of "
         f"{percent(found.market.volatility)}. A model whose falls are never made up is hard on "
         "smoothing, and one that reverts to a mean is kind to it, so run the study on both.",
-        "The trustees do not react, except where a case says so. Real ones would review i, and "
+        f"The trustees react {reaction}. Real ones would review i, and "
         "could wind the scheme up. Support is never repaid, even where the buffer later recovers.",
     ]
     if isinstance(people := given.cashflow, PopulationCashflow):

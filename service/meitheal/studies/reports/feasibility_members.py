@@ -1,10 +1,11 @@
 """The parts of the feasibility report that are about members."""
 
 import math
+from statistics import median
 
 from meitheal.studies.reports import simulation
 from meitheal.studies.reports.cases import cases_in, risk_table
-from meitheal.studies.reports.parts import chance, fan
+from meitheal.studies.reports.parts import chance
 from meitheal.studies.reports.simulation import real_fan
 from meitheal.studies.schemas.inputs import Feasibility
 from meitheal.studies.schemas.results import FeasibilityResult, Generation, Outcomes
@@ -16,7 +17,7 @@ class MemberSections:
         self._given, self._found = given, found
 
     def outperformance(self) -> list[Block]:
-        found, value, last = self._found, self._found.added_value, self._found.generations[-1]
+        found, value = self._found, self._found.added_value
         sources = (
             ("investment_return", "More in equities"),
             ("charges", "Lower charges"),
@@ -27,22 +28,33 @@ class MemberSections:
             f"With no volatility, by the method of Fagan (2022), Appendix 1, a whole career gets "
             f"{percent(value['added_value'], signed=True)} in value over a lifestyle fund.",
             Table("Sources of added value", ("Source", "Added value"), rows),
-            f"In the simulation, the last generation's median lifetime return differs from a "
-            f"lifestyle fund's by {percent(last.return_against_lifestyle.p50, 2, True)} a year, and "
-            f"from that of the same equities at market value by "
-            f"{percent(last.return_against_market.p50, 2, True)}. The second figure is what "
-            "smoothing itself adds or takes; the rest comes from holding equities at low cost.",
         ]
-        if debt := found.last_year_in_debt:
-            peak = max(year.cost_debt.p50 for year in found.years if year.cost_debt)
+        for last in found.generations[-1:]:
             blocks.append(
-                f"Early costs above the charge are borrowed. At the median the debt peaks at "
-                f"{money(peak)}, and the last year in debt is year {debt.p50:.0f}."
+                f"In the simulation, the last generation's median lifetime return differs from a "
+                f"lifestyle fund's by {percent(last.return_against_lifestyle.p50, 2, True)} a year, and "
+                f"from that of the same equities at market value by "
+                f"{percent(last.return_against_market.p50, 2, True)}. The second figure is what "
+                "smoothing itself adds or takes; the rest comes from holding equities at low cost."
             )
-        return blocks
+        return [*blocks, self._costs()]
+
+    def _costs(self) -> str:
+        years = self._found.years
+        debts = [year.cost_debt.p50 / year.price_index.p50 for year in years if year.cost_debt]
+        if not any(debts):
+            return "On the median path, the charge always covers the running costs."
+        last = max(year.year for year, debt in zip(years, debts, strict=True) if debt)
+        end = "is still owed when the run ends" if debts[-1] else f"is repaid in year {last + 1}"
+        return (
+            "Costs above the charge are borrowed. At the median the debt peaks at "
+            f"{money(max(debts))} in the first year's money, and {end}."
+        )
 
     def fairness(self) -> list[Block]:
         found = self._found
+        if not found.generations:
+            return []
         ratios = {
             each.retires_after_years: each.pension_against_market.p50 for each in found.generations
         }
@@ -58,7 +70,7 @@ class MemberSections:
             f"Against the same cash at market value, the median first pension runs from "
             f"{percent(ratios[low], 0)} for those who retire after {low} years to "
             f"{percent(ratios[high], 0)} for those who retire after {high}.",
-            *simulation.generations(found.generations),
+            *simulation.generations(self._given, found.generations),
             Chart(
                 "Mean lifetime return, less that at market value",
                 "Retires after years",
@@ -71,31 +83,27 @@ class MemberSections:
         ]
 
     def longevity(self) -> list[Block]:
-        found = self._found
-        assert found.worst_lif_change
+        found, names = self._found, ("mortality_1_in_200", "improvement", "higher_deduction")
         cases: list[tuple[str, Outcomes]] = [("Base case", found)]
-        cases += [
-            (c.description, c) for c in found.cases if c.name.startswith("mortality_1_in_200")
+        cases += [(case.description, case) for case in found.cases if case.name.startswith(names)]
+        rows = [
+            (name, chance(case, "protection_fund_exhausted"), money(left.mean), money(left.p99_5))
+            for name, case in cases
+            if (left := case.real_protection_fund_deficit)
         ]
-        rows = [(name, chance(case, "protection_fund_exhausted")) for name, case in cases]
-        x = [year.year for year in found.years]
+        headers = ("Case", "Ever in deficit", "Mean deficit at the end", "1-in-200 deficit")
         return [
-            f"A LIF instalment moves with the declared return, less the deduction. Its worst yearly "
-            f"change in the whole run is {percent(found.worst_lif_change.p50, signed=True)} on the "
-            f"median path, and {percent(found.worst_lif_change.p5, signed=True)} on one in 20.",
-            fan(
-                "Yearly change in a LIF instalment, before inflation",
-                x,
-                [y.lif_change for y in found.years],
-            ),
-            real_fan("The Longevity Protection Fund", found.years, "protection_fund"),
-            Table("The protection fund", ("Case", "Chance that it is ever negative"), rows),
+            *simulation.lif_and_protection(found),
+            Table("The LPF, in the first year's money", headers, rows),
         ]
 
     def cost_to_members(self) -> list[Block]:
         found = self._found
+        if not found.generations:
+            return []
         base = {each.retires_after_years: each for each in found.generations}
-        rate = found.years[-1].declared_return.p50 - self._given.market.wage_growth
+        usual = median(year.declared_return.p50 for year in found.years)
+        rate = usual - self._given.market.wage_growth
         rows = []
         for case in cases_in(found, "1_in_200"):
             if case.name.startswith("market") and case.generations:
@@ -130,20 +138,24 @@ class MemberSections:
                 chance(case, "external_support"),
                 money(case.real_external_support.mean),
                 chance(case, "run_out"),
+                money(case.real_unfunded_benefits.mean),
                 money(case.real_final_buffer.p50),
+                money(case.real_final_debt.p50 if case.real_final_debt else 0),
                 money(case.real_final_smoothed_value.p50),
             )
             for case in cases
         ]
         headers = ("Case", "Years run", "Support needed", "Mean support", "Fund runs out")
+        left = ("Mean unpaid", "Median buffer left", "Median debt left", "Median fund left")
+        peak = max(year.market_value.p50 / year.price_index.p50 for year in found.run_off)
         return [
             "The scheme runs on until its last member dies, or for as long as the study allows. "
-            "What then remains of the smoothed value is the protection fund's surplus.",
-            Table(
-                "Run-off, in the first year's money",
-                (*headers, "Median buffer left", "Median fund left"),
-                rows,
-            ),
+            "Once all have died, any fund that is left is the LPF's surplus. A deficit in the LPF "
+            "shows as a fund that runs out before the last instalments are paid.",
+            Table("Run-off, in the first year's money", (*headers, *left), rows),
+            f"After closure to entrants the median fund peaks at {money(peak)}, and the median "
+            f"buffer ends at {money(cases[0].real_final_buffer.p50)}. The model does not share it "
+            "out, so no pension above includes it.",
             real_fan("Market value after closure to entrants", found.run_off, "market_value"),
             real_fan("The buffer after closure to entrants", found.run_off, "buffer_balance"),
         ]

@@ -22,7 +22,10 @@ def fan(
         "9 paths in 10": (series("p5"), series("p95")),
         "Half of paths": (series("p25"), series("p75")),
     }
-    return Chart(title, x_label, x, {"Median": series("p50")}, unit, bands)
+    lines = {"Median": series("p50")}
+    if unit == "money":  # the best paths compound so far that they would flatten the rest
+        lines["1 path in 20 is below"] = bands.pop("9 paths in 10")[0]
+    return Chart(title, x_label, x, lines, unit, bands)
 
 
 def chance(found: object, name: str) -> str:

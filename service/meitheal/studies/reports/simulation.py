@@ -1,12 +1,11 @@
-"""A backtest, a simulation and a sweep, in words."""
+"""A simulation and a sweep, in words."""
 
 from collections.abc import Sequence
-from itertools import accumulate
 
+from meitheal.studies.reports.departures import departures
 from meitheal.studies.reports.parts import chance, fan
-from meitheal.studies.schemas.inputs import Backtest, SimulatedStudy, Sweep
+from meitheal.studies.schemas.inputs import SimulatedStudy, Sweep
 from meitheal.studies.schemas.results import (
-    BacktestResult,
     Generation,
     Outcomes,
     SimulatedYear,
@@ -15,6 +14,12 @@ from meitheal.studies.schemas.results import (
 )
 from meitheal.web.document import Block, Chart, Document, Section, Table, money, percent
 
+_TERMS = (
+    "The ratio is smoothed value over market value. Support is money that the State must put into "
+    "an empty buffer. Amounts are in the currency of the inputs. A figure after ± is a standard "
+    "error, in points."
+)
+_FUNDS = ("", " at market value", " in lifestyle")
 RISK_HEADERS = (
     "Months negative",
     "Ratio ever over 150%",
@@ -28,87 +33,22 @@ def risks(found: Outcomes) -> list[str]:
     return [
         percent(found.share_of_months_negative),
         percent(found.probability_ratio_above_150),
-        percent(found.probability_external_support),
+        chance(found, "external_support"),
         money(found.real_external_support.mean),
         money(found.real_external_support.p99_5),
     ]
 
 
-def backtest_document(given: Backtest, found: BacktestResult) -> Document:
-    months = found.months
-    x = [month.month.index / 12 for month in months]
-
-    def index(name: str) -> list[float]:
-        return list(
-            accumulate((1 + getattr(m, name) for m in months), lambda a, b: a * b, initial=100.0)
-        )[1:]
-
-    blocks: list[Block] = [
-        f"From {found.start_month} to {months[-1].month} the scheme declares "
-        f"{percent(found.annualised_return, 2)} a year. {found.negative_months} of its "
-        f"{len(months)} months are negative, and the lowest return is "
-        f"{percent(found.lowest_monthly_return, 2)}. Smoothed value peaks at "
-        f"{percent(found.peak_ratio)} of market value in {found.peak_ratio_month}, and ends at "
-        f"{percent(found.final_ratio)}. External support comes to {money(found.external_support)}.",
-        Chart(
-            "Growth of 100",
-            "",
-            x,
-            {"Smoothed": index("declared_return"), "Market": index("market_return")},
-            "number",
-        ),
-        Chart(
-            "Monthly returns",
-            "",
-            x,
-            {"Declared": [m.declared_return for m in months]},
-            bars={"Market": [m.market_return for m in months]},
-        ),
-        Chart("Smoothed to market value", "", x, {"Ratio": [m.ratio for m in months]}),
-        Table(
-            "Returns by scheme year",
-            ("Year from", "Market", "Declared"),
-            [
-                (
-                    str(found.start_month + 12 * at),
-                    percent(market),
-                    percent(found.annual_returns[at], 2),
-                )
-                for at, market in enumerate(found.annual_market_returns)
-            ],
-        ),
-    ]
-    sections = [Section(f"From {found.start_month}", blocks)]
-    if len(found.starts) > 1:
-        rows = [
-            (
-                str(y.year),
-                percent(y.lowest, 2),
-                str(y.lowest_start_month),
-                percent(y.highest, 2),
-                str(y.highest_start_month),
-            )
-            for y in found.scheme_years
-        ]
-        table = Table(
-            "Declared return by scheme year", ("Year", "Lowest", "Start", "Highest", "Start"), rows
-        )
-        starts = [each.start_month.index / 12 for each in found.starts]
-        peaks = Chart(
-            "Peak ratio by start", "Start", starts, {"Peak": [s.peak_ratio for s in found.starts]}
-        )
-        sections.append(Section(f"From each of {len(found.starts)} starts", [table, peaks]))
-    return Document(f"Backtest on {given.series}", sections)
-
-
 def simulation_document(given: SimulatedStudy, found: SimulationResult) -> Document:
     sections = [
-        Section("What was run", [what_was_run(given, found)]),
+        Section("What was run", what_was_run(given, found)),
         Section("Returns, and the gap to market value", returns_and_ratio(found)),
         Section("The buffer and external support", buffer_and_support(found)),
     ]
     if found.generations:
-        sections.append(Section("Generations", generations(found.generations)))
+        sections.append(Section("Generations", generations(given, found.generations)))
+    if found.worst_lif_change:
+        sections.append(Section("The Lifetime Income Fund", lif_and_protection(found)))
     return Document("Simulation of the smoothed scheme", sections)
 
 
@@ -120,6 +60,7 @@ def sweep_document(given: Sweep, found: SweepResult) -> Document:
     blocks: list[Block] = [
         f"Each of {len(rows)} cases meets the same {given.paths:,} paths of {given.years} years. "
         "Support is in the first year's money.",
+        *departures(given),
         Table("Risks by market weight p and expected return i", ("Case", *RISK_HEADERS), rows),
     ]
     by_rate: dict[str, dict[float, Outcomes]] = {}
@@ -137,15 +78,16 @@ def sweep_document(given: Sweep, found: SweepResult) -> Document:
     return Document("Sweep of the smoothing formula", [Section("Results", blocks)])
 
 
-def what_was_run(given: SimulatedStudy, found: SimulationResult) -> str:
+def what_was_run(given: SimulatedStudy, found: SimulationResult) -> list[Block]:
     market = found.market
-    return (
+    run = (
         f"{given.paths:,} paths of {given.years} years, with a {given.cashflow.shape} cashflow and "
         f"{given.smoothing.method}-rate smoothing. In the {given.market.model.replace('_', '-')} "
         f"market model a median year returns {percent(market.median_return)}, one year in 25 "
         f"returns {percent(market.one_in_25)} or less, and one in 200 "
-        f"{percent(market.one_in_200)} or less. A figure after ± is a standard error, in points."
+        f"{percent(market.one_in_200)} or less."
     )
+    return [run, *departures(given), _TERMS]
 
 
 def returns_and_ratio(found: SimulationResult) -> list[Block]:
@@ -197,7 +139,29 @@ def buffer_and_support(found: SimulationResult) -> list[Block]:
     return blocks
 
 
-def generations(found: Sequence[Generation]) -> list[Block]:
+def lif_and_protection(found: SimulationResult) -> list[Block]:
+    assert found.worst_lif_change and found.real_protection_fund_deficit
+    x, worst = [year.year for year in found.years], found.worst_lif_change
+    return [
+        "The Lifetime Income Fund (LIF) pays an account out in instalments, and the Longevity "
+        "Protection Fund (LPF) carries them on for life. An instalment moves with the declared "
+        "return, less a deduction for the LPF. Its worst yearly change in the whole run is "
+        f"{percent(worst.p50, signed=True)} on the median path, and "
+        f"{percent(worst.p5, signed=True)} on one in 20.",
+        fan(
+            "Yearly change in a LIF instalment, before inflation",
+            x,
+            [year.lif_change for year in found.years],
+        ),
+        f"The chance that the LPF is ever in deficit is {chance(found, 'protection_fund_exhausted')}. "
+        f"Its deficit at the end averages {money(found.real_protection_fund_deficit.mean)} in the "
+        "first year's money. A deficit is not counted as support: the fund carries it, and it "
+        "must be met by a higher deduction, by the last members, or by the State.",
+        real_fan("The Longevity Protection Fund", found.years, "protection_fund"),
+    ]
+
+
+def generations(given: SimulatedStudy, found: Sequence[Generation]) -> list[Block]:
     x = [each.retires_after_years for each in found]
     rows = [
         (
@@ -214,19 +178,21 @@ def generations(found: Sequence[Generation]) -> list[Block]:
         )
         for each in found
     ]
-    others = ("At market value", "Lifestyle")
     headers = (
         "Retires after years",
-        "Pension",
-        *others,
-        "Return",
-        *others,
+        *(f"{what}{where}" for what in ("Pension", "Return") for where in _FUNDS),
         "Pension below lifestyle",
     )
-    return [
+    words = (
         "Each generation is set beside the same contributions under the same rules at market value, "
-        "and in a lifestyle fund. A pension is the first year's, after the gratuity, as a share of "
-        "earnings. A return is money-weighted over the whole life.",
+        "and in a lifestyle fund, which moves from equities to bonds as retirement nears. A pension "
+        "is the first year's, after the gratuity, as a share of earnings. A return is "
+        "money-weighted, until death or the end of the run, when what is left counts as received."
+    )
+    if given.scheme:
+        words += " Only future contributions count: today's accounts are left out of these figures."
+    return [
+        words,
         Table("Median pension and return", headers, rows),
         fan(
             "Pension, against the same cash at market value",

@@ -65,7 +65,8 @@ class PopulationCashflow(Body):
         0.5, description="Of a generation, who stop paying when the ratio passes its break-even."
     )
     fixed_costs: Annotated[float, Field(ge=0, le=1e13), AS_FLOAT] = Field(
-        40e6, description="A year, rising with wages. Costs above the charge are borrowed."
+        40e6,
+        description="The least that a year costs, rising with wages. Costs above the charge are borrowed.",
     )
     cost_rate: Charge = Field(0.003, description="A year, of market value.")
     lifestyle: LifestyleFund = Field(default_factory=LifestyleFund)
@@ -79,7 +80,12 @@ class PopulationCashflow(Body):
             raise ValueError("entry_age, retirement_age and lif.entry_age must come in that order")
         rules = self.member_rules
         if not float(rules.minimum_drawdown) <= self.drawdown_rate <= float(rules.maximum_drawdown):
-            raise ValueError("drawdown_rate must be within the limits of member_rules")
+            raise ValueError(
+                f"drawdown_rate is {self.drawdown_rate:g}, and member_rules allow "
+                f"{float(rules.minimum_drawdown):g} to {float(rules.maximum_drawdown):g}"
+            )
+        if self.retirement_age < rules.minimum_retirement_age:
+            raise ValueError(f"retirement_age must be {rules.minimum_retirement_age} or more")
         return self
 
 

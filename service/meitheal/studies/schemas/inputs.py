@@ -76,7 +76,8 @@ class SimulatedStudy(SchemeStudy):
     scheme: Name | None = Field(
         None,
         description="Start from this live scheme's latest declared month. Its terms stand in for "
-        "any that are left out, and a ledger's members for the opening population.",
+        "any that are left out, and a ledger's members for the opening population. With no "
+        "`cashflow`, a ledger's members carry on, and another scheme repeats its last month's.",
     )
 
 

@@ -91,7 +91,7 @@ class SimulatedYear(Reply):
 
 
 class Generation(Reply):
-    """A pension is the first year's, over earnings then. A return is money-weighted, for life.
+    """A pension is the first year's, over earnings then. A return is money-weighted, to the run's end.
 
     `market` is the same contributions under the same rules, at market value.
     """
@@ -137,12 +137,16 @@ class Outcomes(Reply):
     first_support_year: Distribution | None = Field(description="Among paths that need any.")
     probability_run_out: float = Field(description="Benefits were more than the whole fund.")
     probability_run_out_standard_error: float
+    probability_shortfall: float = Field(description="It needed support, or ran out.")
+    probability_shortfall_standard_error: float
     real_unfunded_benefits: Distribution
     real_final_buffer: Distribution
     real_final_smoothed_value: Distribution
     charge_rise: Distribution
     probability_protection_fund_exhausted: float | None = None
     probability_protection_fund_exhausted_standard_error: float | None = None
+    real_protection_fund_deficit: Distribution | None = Field(None, description="At the end.")
+    real_final_debt: Distribution | None = Field(None, description="For costs above the charge.")
     worst_lif_change: Distribution | None = None
     last_year_in_debt: Distribution | None = None
     largest_imbalance: float | None = Field(
