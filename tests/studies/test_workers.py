@@ -17,7 +17,7 @@ from tests.support.service import (
     wait_until,
 )
 
-CHUNKED = {"kind": "simulation", "paths": 5100, "years": 25, "cashflow": {"shape": "population"}}
+CHUNKED = {"kind": "simulation", "paths": 10_100, "years": 12, "cashflow": {"shape": "population"}}
 LONG = {"kind": "simulation", "paths": 50_000, "years": 100}
 
 

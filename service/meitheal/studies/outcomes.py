@@ -33,13 +33,14 @@ def outcomes(plan: Plan, tally: Tally) -> dict[str, Any]:
     """The fields of `Outcomes`."""
     each = tally.samples
     supported = each["first_support_year"][each["external_support"] > 0]
+    is_unpaid = each["real_unfunded_benefits"] > each["real_final_buffer"]
     found: dict[str, Any] = {
         **{name: Distribution.of(each[name]) for name in _SAMPLES},
         **probability("negative_month", each["negative_months"] > 0),
         **probability("negative_year", each["negative_years"] > 0),
         **probability("external_support", each["external_support"] > 0),
         **probability("run_out", each["real_unfunded_benefits"] > 0),
-        **probability("shortfall", each["external_support"] + each["real_unfunded_benefits"] > 0),
+        **probability("shortfall", (each["external_support"] > 0) | is_unpaid),
         "share_of_months_negative": each["negative_months"].mean() / plan.months,
         "share_of_years_negative": each["negative_years"].mean() / plan.years,
         "first_support_year": Distribution.of(supported) if len(supported) else None,

@@ -24,7 +24,7 @@ from meitheal.studies.schemas.inputs import SimulatedStudy, Simulation, Sweep
 from meitheal.studies.schemas.results import SimulationResult, SweepCase, SweepResult
 
 # Results depend on these, so they must never change.
-_CHUNK, _POPULATION_CHUNK = 25_000, 2500
+_CHUNK, _POPULATION_CHUNK = 25_000, 5000
 _POPULATION_COST = 6
 
 

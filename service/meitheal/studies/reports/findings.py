@@ -20,19 +20,18 @@ def findings(given: Feasibility, found: FeasibilityResult) -> list[Block]:
         "shortfall": _SELF_SUFFICIENT.capitalize(),
     }
     if found.worst_lif_change:
-        aims["protection_fund_exhausted"] = "The Longevity Protection Fund is never in deficit"
+        aims["protection_fund_exhausted"] = (
+            "The Longevity Protection Fund (LPF) is never in deficit"
+        )
     rows = [
         (aim, chance(found, name), _verdict(given, found, name), chance(paper, name))
         for name, aim in aims.items()
     ]
+    to_the_end = {"shortfall": _SELF_SUFFICIENT, "protection_fund_exhausted": "the LPF lasts"}
     rows += [
-        (
-            f"{case.description}: {_SELF_SUFFICIENT}",
-            chance(case, "shortfall"),
-            _verdict(given, case, "shortfall"),
-            "",
-        )
+        (f"{case.description}: {aim}", chance(case, name), _verdict(given, case, name), "")
         for case in cases_in(found, "closure")
+        for name, aim in to_the_end.items()
     ]
     headers = ("Aim", "Chance of missing it", "Verdict", "On the paper's basis")
     blocks: list[Block] = [

@@ -137,7 +137,9 @@ class Outcomes(Reply):
     first_support_year: Distribution | None = Field(description="Among paths that need any.")
     probability_run_out: float = Field(description="Benefits were more than the whole fund.")
     probability_run_out_standard_error: float
-    probability_shortfall: float = Field(description="It needed support, or ran out.")
+    probability_shortfall: float = Field(
+        description="It needed support, or ran out by more than the buffer held at the end."
+    )
     probability_shortfall_standard_error: float
     real_unfunded_benefits: Distribution
     real_final_buffer: Distribution
