@@ -47,7 +47,7 @@ def test_lognormal_months_are_normal_into_the_tails_and_independent():
 def test_a_spread_has_numpys_percentiles(paths):
     values = np.maximum(np.random.default_rng(1).lognormal(20, 2, paths) - 1e8, 0)
     expected = [values.mean(), *np.quantile(values, LEVELS)]
-    assert spread(values) == pytest.approx(expected, rel=2e-7)
+    assert spread(values) == pytest.approx(expected, rel=1e-12)
     assert spread(np.full(paths, 0.065))[1:].tolist() == [0.065] * len(LEVELS)
 
 

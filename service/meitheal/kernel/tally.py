@@ -9,7 +9,7 @@ import numpy as np
 from meitheal.kernel.numbers import Floats, Ints
 
 LEVELS = (0.005, 0.05, 0.25, 0.5, 0.75, 0.95, 0.995)
-_MANY = 10_000
+_MANY, _BINS, _TINY = 4000, 4096, 1e-290
 
 
 @dataclass
@@ -46,10 +46,17 @@ def spread(values: Floats) -> Floats:
 def _ranked(values: Floats, ranks: Ints) -> Floats:
     if values.ndim > 1 or len(values) < _MANY:
         return np.sort(values, axis=-1).take(ranks, axis=-1)
-    # Single precision sorts twice as fast, and confuses only values that agree to seven digits.
-    with np.errstate(over="ignore"):
-        keys = values.astype(np.float32)
-    return values[[(keys == key).argmax() for key in np.sort(keys)[ranks]]]
+    low, high = values.min(), values.max()
+    if not high - low > _TINY:
+        return np.sort(values)[ranks]
+    # Counting into bins finds the few that hold those ranks, and only they need sorting.
+    bins = ((values - low) * ((_BINS - 1) / (high - low))).astype(np.intp)
+    counts = np.bincount(bins, minlength=_BINS)
+    holding = counts.cumsum().searchsorted(ranks, side="right")
+    is_kept = np.zeros(_BINS, bool)
+    is_kept[holding] = True
+    left_out = np.where(is_kept, 0, counts).cumsum()
+    return np.sort(values.compress(is_kept.take(bins)))[ranks - left_out[holding]]
 
 
 @lru_cache(64)

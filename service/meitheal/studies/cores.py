@@ -49,6 +49,9 @@ class Cores:
 
     def _new_pool(self) -> futures.Executor:
         os.environ["OPENBLAS_NUM_THREADS"] = "1"  # each process has a core, and no more
+        # Or glibc returns each year's arrays to the system, and must fault them in again.
+        os.environ.setdefault("MALLOC_MMAP_THRESHOLD_", str(2**24))
+        os.environ.setdefault("MALLOC_TRIM_THRESHOLD_", str(2**26))
         pool = futures.ProcessPoolExecutor(
             self._count, multiprocessing.get_context("spawn"), initializer=end_with_parent
         )

@@ -81,12 +81,12 @@ async def get_study(
     ] = 0,
 ) -> Study:
     """Read a study's status, its progress and, once it is done, its result."""
-    deadline = time.monotonic() + wait
-    while time.monotonic() < deadline:
+    start = time.monotonic()
+    while (waited := time.monotonic() - start) < wait:
         summary = await run_in_threadpool(call.read, queue.get_summary, call.caller, study)
         if summary.status not in queue.UNFINISHED:
             break
-        await anyio.sleep(0.1)
+        await anyio.sleep(0.04 + waited / 100)
     return await run_in_threadpool(call.read, queue.get_study, call.caller, study)
 
 
