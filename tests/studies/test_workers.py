@@ -18,7 +18,7 @@ from tests.support.service import (
 )
 
 CHUNKED = {"kind": "simulation", "paths": 10_100, "years": 12, "cashflow": {"shape": "population"}}
-LONG = {"kind": "simulation", "paths": 50_000, "years": 100}
+LONG = {"kind": "simulation", "paths": 75_000, "years": 150}
 
 
 @pytest.fixture(scope="module")

@@ -56,7 +56,8 @@ def _ranked(values: Floats, ranks: Ints) -> Floats:
     is_kept = np.zeros(_BINS, bool)
     is_kept[holding] = True
     left_out = np.where(is_kept, 0, counts).cumsum()
-    return np.sort(values.compress(is_kept.take(bins)))[ranks - left_out[holding]]
+    kept = np.sort(values.compress(is_kept.take(bins)))
+    return np.asarray(kept[ranks - left_out[holding]])
 
 
 @lru_cache(64)
