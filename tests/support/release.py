@@ -22,7 +22,8 @@ STUDIES = {
     "sweep": SHORT,
     "feasibility": SHORT,
     "survival_pool": {"members": 100, "other_sizes": [50], "paths": 20},
-    "comparison": PLAN | {"open_years": 100},
+    "cdc": PLAN | {"generation": 30},
+    "comparison": PLAN | {"generation": 30},
 }
 
 

@@ -35,7 +35,9 @@ def load_model(
         raise FloorAboveCap("The floor is above the cap.", field="floor")
     if isinstance(given, schemas.Followed) and given.generation >= given.open_years:
         raise Invalid(
-            "Follow a generation that retires while the plan is open.", field="generation"
+            f"Generation {given.generation} retires after the plan closes. Follow one below "
+            f"{given.open_years}.",
+            field="generation",
         )
     require_affordable(given.paths, runs * _COST_OF_A_PATH)
     name, table = load_table(connection, given)
