@@ -1,6 +1,7 @@
 """The field types of every request and reply."""
 
 import re
+import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date
@@ -179,6 +180,8 @@ Reference = Annotated[
     str,
     Field(min_length=1, max_length=MAX_REFERENCE_LENGTH, strict=True),
     AfterValidator(_one_line),
+    # An accent typed as a separate mark must not make a second member.
+    AfterValidator(lambda text: unicodedata.normalize("NFC", text)),
 ]
 Word = Annotated[str, Field(pattern=r"^[a-z0-9_]{1,64}$", strict=True)]
 DateField = Annotated[date, BeforeValidator(_read_date)]

@@ -6,7 +6,7 @@ from typing import Any
 from pydantic import Field
 
 from meitheal.errors import Fault, Invalid
-from meitheal.fields import Reply
+from meitheal.fields import NAME_PATTERN, Reply
 
 MAX_FAULTS = 100
 
@@ -40,6 +40,8 @@ class Problem(Reply):
 
 
 def describe(error: Mapping[str, Any]) -> str:
+    if error.get("ctx", {}).get("pattern") == NAME_PATTERN:
+        return "must be up to 64 letters, digits, - . or _, with no space, and begin with a letter or digit"
     message = str(error["msg"]).removeprefix("Value error, ").replace("Input should", "must")
     return _PLAIN_WORDS.get(error["type"], message)
 

@@ -2,7 +2,7 @@ from urllib.parse import quote
 
 import pytest
 
-from tests.support.service import ok, refused
+from tests.support.service import Ledger, ok, refused
 
 FILE = "Member No,DOB\n001,29/02/1988\n002,13/04/1975\n"
 TAKEN_ON = {"smoothed_value": 1000, "market_value": 900, "protection_fund": 100}
@@ -116,3 +116,11 @@ def test_members_taken_on_carry_on_where_they_were(taking_on):
         ("protected", "protection_fund"): "77.00",
     }
     assert "protection_fund_exhausted" in [warning["code"] for warning in month["warnings"]]
+
+
+def test_an_accent_typed_as_a_separate_mark_names_the_same_member(api):
+    ledger, apart = Ledger.create(api).with_members("Seán-3"), "Sea\u0301n-3"
+    ok(ledger.put(f"members/{apart}", date_of_birth="1960-01-01"), 200)
+    ok(ledger.send("POST", "members/import", content=f"member,dob\n{apart},1960-01-01"))
+    ok(ledger.payroll("2020-01", {apart: 100}))
+    assert [each["member"] for each in ledger.items("members")] == ["Seán-3"]

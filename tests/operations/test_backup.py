@@ -3,6 +3,7 @@ from zipfile import ZipFile
 
 import psycopg
 import pytest
+from sqlalchemy import make_url
 
 from tests.support.service import Ledger, Plan, Pool, Scheme, Service, finished, ok, run_command
 
@@ -76,3 +77,9 @@ def test_a_short_backup_changes_nothing_and_an_altered_one_fails_verification(
     assert "is damaged" in restore_with(lambda rows: rows.partition(b"\n")[2]).stderr
     altered = restore_with(lambda rows: rows.replace(b"example-worker", b"someone-else"))
     assert altered.returncode == 1 and "invented-ledger: DIFFERS" in altered.stdout
+
+
+def test_restoring_into_a_database_that_does_not_exist_says_so(database_url):
+    absent = make_url(database_url).set(database="absent").render_as_string(hide_password=False)
+    done = run_command("restore", RELEASED[-1], database_url=absent)
+    assert 'database "absent" does not exist' in done.stderr

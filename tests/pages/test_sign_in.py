@@ -65,6 +65,13 @@ def test_a_forged_form_is_refused(service):
     assert refusal.status_code == 422 and "paths" in refusal.text
 
 
+def test_a_form_is_refused_in_plain_words(service):
+    visitor, _ = signed_in(service, "analyst")
+    refusal = submit(visitor, "/", "/studies", id="my study", kind="backtest").text
+    assert "id: must be up to 64 letters" in refusal and "body.id" not in refusal
+    assert visitor.get("/schemes/absent/statement?member=%20a%20").status_code == 404
+
+
 def test_signing_out_revoking_and_time_each_end_a_sign_in(service, sql):
     (left, _), (revoked, name), (expired, _) = (signed_in(service, "reader") for _ in range(3))
     submit(left, "/", "/sign-out")

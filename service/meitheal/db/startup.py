@@ -21,6 +21,9 @@ def open_database(settings: Settings, migrated: bool = True) -> Iterator[Databas
         try:
             if migrated:
                 migrate(database)
+            else:
+                with database.glancing():  # so that the cause is told now
+                    pass
         except Unavailable as error:
             cause = str(getattr(error.__cause__, "orig", error.__cause__)).strip()
             raise SetupError(f"Cannot reach the database: {cause}") from error

@@ -21,7 +21,9 @@ def read_references(
 ) -> pl.Series:
     """Kept as written, leading zeros and all, but for the guards that spreadsheets need."""
     cell = pl.col(name)
-    frame = cells.select(ROW, trimmed(name).str.replace_all("\xa0", " ", literal=True))
+    frame = cells.select(
+        ROW, trimmed(name).str.replace_all("\xa0", " ", literal=True).str.normalize("NFC")
+    )
     if code_page_assumed:
         _check_code_page(frame, name, reading)
     if frame[name].str.starts_with(NUMERIC).any():

@@ -93,7 +93,10 @@ class PageRoute(APIRoute):
                 response = await guarded(request)
             except Unauthenticated:
                 response = see_other(SIGN_IN)
-            except (RequestValidationError, ValidationError) as error:
+            except RequestValidationError as error:
+                fields = [{**each, "loc": each["loc"][1:]} for each in error.errors()]
+                response = _refusal(request, invalid(fields))
+            except ValidationError as error:
                 response = _refusal(request, invalid(error.errors()))
             except Refusal as refusal:
                 response = _refusal(request, refusal)
@@ -106,8 +109,7 @@ class PageRoute(APIRoute):
 
 def _refusal(request: Request, refusal: Refusal) -> Response:
     status = status_of(type(refusal))
-    response = page(
-        request, "refusal.html", status, title=HTTPStatus(status).phrase, refusal=refusal
-    )
+    title = "That could not be accepted" if status == 422 else HTTPStatus(status).phrase
+    response = page(request, "refusal.html", status, title=title, refusal=refusal)
     response.headers.update(headers_of(refusal))
     return response

@@ -20,7 +20,7 @@ def pool_page(connection: Connection, name: str) -> Document:
         opening = operations.show_step(connection, name, opening_step(pool.cycle))
         counts = [
             ("Members", f"{opening.members:,}"),
-            ("Expected deaths", f"{opening.expected_deaths:,.1f}"),
+            ("Expected deaths", f"{opening.expected_deaths:,.2f}"),
         ]
         now = [
             "Open: stakes are locked.",
@@ -36,7 +36,7 @@ def pool_page(connection: Connection, name: str) -> Document:
             (
                 str(s.cycle),
                 f"{s.deaths:,}",
-                f"{s.expected_deaths:,.1f}",
+                f"{s.expected_deaths:,.2f}",
                 *map(amount, (s.mortality_credit, s.to_estate, s.closing_balance)),
             )
             for s in settled

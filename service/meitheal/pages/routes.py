@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 
 from fastapi import APIRouter, Form, Query, Response, UploadFile
 from fastapi.responses import HTMLResponse
-from pydantic import TypeAdapter
+from pydantic import BeforeValidator, TypeAdapter
 
 from meitheal.access import sessions
 from meitheal.access.schemas import Role
@@ -31,7 +31,7 @@ router = APIRouter(
     route_class=PageRoute, include_in_schema=False, default_response_class=HTMLResponse
 )
 
-Member = Annotated[Reference, Query()]
+Member = Annotated[Reference, BeforeValidator(str.strip), Query()]
 Choice = Annotated[str, Form(max_length=200)]
 _ANY_INPUT: TypeAdapter[Any] = TypeAdapter(AnyInput)
 
@@ -170,11 +170,13 @@ def start_study(
     kind: Annotated[Literal["backtest", "feasibility"], Form()],
     series: Choice = "",
     starts: Choice = "one",
+    start_month: Choice = "",
     paths: Annotated[int, Form()] = 10_000,
 ) -> Response:
     given: dict[str, Any] = {"paths": paths}
     if kind == "backtest":
         given = {"series": series, "starts": starts, "months": None if starts == "one" else 240}
+        given["start_month"] = start_month or None
     elif series:
         given["market"] = {"model": "bootstrap", "series": series}
     sent = _ANY_INPUT.validate_python({"id": id, "kind": kind, **given})

@@ -70,15 +70,15 @@ def month_page(connection: Connection, name: str, month: Month) -> Document:
         rows = [
             (
                 words(t.name),
+                "" if t.value is None else f"{t.value:,f}",
                 t.symbol or "",
                 t.formula,
                 t.working or "",
-                "" if t.value is None else f"{t.value:,f}",
             )
             for t in told.terms
         ]
         table = Table(
-            "Term by term", ("Term", "Symbol", "Formula", "Working", "Value"), rows, is_text=True
+            "Term by term", ("Term", "Value", "Symbol", "Formula", "Working"), rows, is_text=True
         )
         sections.append(Section("Explanation", [told.summary, table]))
     if found.status == "declared":

@@ -41,7 +41,8 @@ def prepare_backtest(
     if first.index < dataset.start or not 0 < months <= len(history):
         last = Month(dataset.start + len(dataset.numbers) - 1)
         raise SeriesTooShort(
-            f"The series runs from {Month(dataset.start)} to {last}.",
+            f"The series runs from {Month(dataset.start)} to {last}, and the study needs "
+            f"{max(months, 1)} months from {first}.",
             field="months" if first.index >= dataset.start and len(history) else "start_month",
         )
     if given.starts != "one" and given.months is None:

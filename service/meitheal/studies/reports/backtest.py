@@ -30,6 +30,8 @@ def backtest_document(given: Backtest, found: BacktestResult) -> Document:
             {"Smoothed": index("declared_return"), "Market": index("market_return")},
             "number",
         ),
+        "The two lines follow one payment made at the start. Later payments enter both values at "
+        "par, so the gap between the lines is not the fund's ratio.",
         Chart(
             "Monthly returns",
             "",
