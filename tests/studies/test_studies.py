@@ -125,8 +125,31 @@ def test_a_live_start_keeps_every_term_that_the_study_leaves_out(api, new_scheme
     assert (*map(float, rates), buffer["funding_after_years"]) == (0.015, 0.03, 0.001, 0)
     assert study["opening"]["reviews"] == {"6": {"expected_return": 0.035}}
     assert study["inputs"]["cashflow"]["amounts"] == [1000] * 360
-    adaptive = run_study(api, **SMALL, scheme=scheme.name, smoothing={"method": "adaptive"})
-    assert adaptive["opening"]["reviews"] == {"6": {}}
+    for own in ({"smoothing": {"method": "adaptive"}}, {"kind": "sweep"}):
+        assert run_study(api, **SMALL | own, scheme=scheme.name)["opening"]["reviews"] == {"6": {}}
+    for charge, margin in (("0.0015", 0.001), ("0.0005", 0.0005)):
+        inputs = run_study(api, **SMALL, scheme=scheme.name, management_charge=charge)["inputs"]
+        assert float(inputs["buffer"]["margin"]) == margin
+    cases = run_study(api, **SMALL | {"kind": "feasibility"}, scheme=scheme.name)["result"]["cases"]
+    peaks = {case["name"]: case["peak_ratio"]["p50"] for case in cases}
+    assert peaks["higher_rate"] > 1.03 * peaks["lower_rate"]
+
+
+def test_a_live_starts_inputs_are_checked_against_the_schemes_own_rules(api):
+    rules = {"maximum_drawdown": "0.12", "transfers_in": True}
+    ledger = Ledger.create(api, member_rules=rules, lif={"entry_age": 50}).with_members("a")
+    ok(ledger.payroll("2020-01", {"a": 3000}))
+    ok(ledger.event("a", "transfer_in", amount=50_000))
+    ledger.declare("2020-01")
+    live = SMALL | {"scheme": ledger.name}
+    study = run_study(api, **live, cashflow=POPULATION | {"drawdown_rate": 0.1})
+    assert study["inputs"]["cashflow"]["earnings"] == 36_000
+    for own, field in (
+        ({"retirement_age": 60}, "cashflow"),
+        ({"member_rules": {"maximum_drawdown_over_80": "0.1"}}, "cashflow.member_rules"),
+    ):
+        sent = live | {"cashflow": POPULATION | own}
+        refused(api.post("/v1/studies", json=sent), 422, "invalid_request", field)
 
 
 def test_the_feasibility_report_does_not_pass_a_scheme_that_it_has_not_tested(api):
@@ -178,6 +201,11 @@ def test_a_ledgers_members_open_the_population(api):
             {"kind": "sweep", "changes": [{"year": 1, "market_weight": 0.02}]},
             "invalid_request",
             "changes.0.market_weight",
+        ),
+        (
+            {"cashflow": POPULATION | {"drawdown_rate": 0.1}},
+            "invalid_request",
+            "cashflow.drawdown_rate",
         ),
         ({"buffer": {"margin": 0.01}}, "margin_above_charge", "buffer.margin"),
     ],

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from sqlalchemy import Connection
+from sqlalchemy import Connection, func, select
 
 from meitheal.db.blocks import Blocks
 from meitheal.db.bulk import Selection
@@ -35,3 +35,8 @@ def read_lines(connection: Connection, books: Books, month: Month, selection: Se
 def drop_batch(connection: Connection, batch_id: int) -> None:
     connection.execute(payroll_blocks.delete().filter_by(batch_id=batch_id))
     connection.execute(payroll_batches.delete().filter_by(id=batch_id))
+
+
+def total_earnings(connection: Connection, books: Books, month: Month) -> int:
+    query = select(func.sum(payroll_batches.c.earnings)).filter_by(scheme_id=books.id, month=month)
+    return int(connection.scalar(query) or 0)

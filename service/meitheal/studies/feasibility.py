@@ -32,6 +32,7 @@ class _Variant:
     description: str
     study: Feasibility
     event_year: int | None = None
+    is_cut_short: bool = False
 
 
 def prepare_feasibility(
@@ -128,7 +129,7 @@ def _remedies(given: Feasibility, fall: MarketFall) -> dict[str, tuple[str, Feas
     else:
         guarded = _with(fallen, fail_safe=FailSafeRule())
         cases["fail_safe"] = ("Market fall, with the fail-safe", guarded)
-    if given.smoothing.method == "fixed":
+    if given.smoothing.method == "fixed" and fall.year < given.years:
         earlier = sorted((c for c in given.changes if c.year <= fall.year), key=lambda c: c.year)
         weights = [float(given.smoothing.market_weight), *(c.market_weight for c in earlier)]
         weight = [each for each in weights if each is not None][-1]
@@ -137,7 +138,8 @@ def _remedies(given: Feasibility, fall: MarketFall) -> dict[str, tuple[str, Feas
             Change.model_construct(year=fall.year + 6, market_weight=weight),
         ]
         study = _with(fallen, changes=[*quicker, *given.changes])
-        cases["quicker"] = ("Market fall, then p tripled for 5 years", study)
+        if 0 < 3 * weight <= 1:
+            cases["quicker"] = ("Market fall, then p tripled for 5 years", study)
     return cases
 
 
@@ -159,7 +161,14 @@ def _closures(basis: Basis, given: Feasibility) -> Iterator[_Variant]:
     for name, what in ((_RUN_OFF, "entrants"), ("closed_to_contributions", "all contributions")):
         first = min(getattr(people, f"{name}_from") or year, year)
         closed = _with(to_the_end, "cashflow", **{f"{name}_from": first})
-        yield _Variant(name, "closure", f"Closed to {what} from year {first}", closed, first)
+        yield _Variant(
+            name,
+            "closure",
+            f"Closed to {what} from year {first}",
+            closed,
+            first,
+            to_the_end.years < last_death,
+        )
 
 
 def _sensitivities(given: Feasibility) -> Iterator[_Variant]:

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from pydantic import ValidationError
 from sqlalchemy import Connection
 
 from meitheal.errors import Invalid
@@ -10,13 +11,14 @@ from meitheal.fields import MonthField, Reply, rate_out
 from meitheal.kernel.ledger.accounts import Status, age_in_years
 from meitheal.kernel.mortality import MAX_AGE
 from meitheal.kernel.terms import Terms
+from meitheal.members.payroll_store import total_earnings
 from meitheal.members.protection_fund import all_opening_accounts
 from meitheal.schemes.books import Books, read_books
 from meitheal.schemes.records import Draft
 from meitheal.schemes.refusals import MonthNotDeclared
-from meitheal.schemes.rules import member_rules
 from meitheal.studies.schemas.cashflows import PopulationCashflow
-from meitheal.studies.schemas.inputs import SimulatedStudy
+from meitheal.studies.schemas.inputs import SimulatedStudy, Sweep
+from meitheal.validation import invalid
 
 _REVIEWED = ("market_weight", "expected_return", "management_charge", "buffer_margin")
 _CAREER_YEARS = 45
@@ -62,18 +64,31 @@ def start_from(connection: Connection, given: SimulatedStudy) -> tuple[Simulated
         market_value=position.market_value / 100,
         buffer_balance=position.buffer_balance / 100,
         expected_return=float(books.last.figures.expected_return),
-        reviews=_reviews(books, terms, own),
+        reviews=_reviews(books, terms, _overridden(given, own)),
         members=_members(connection, books) if has_population else None,
     )
-    inputs = _scheme_terms(books, terms)
+    inputs = _scheme_terms(books, terms, given if "management_charge" in own else None)
     if own.get("smoothing", {}).get("method") not in (None, books.settings.smoothing.method):
         del inputs["smoothing"]
     if start.members:
-        inputs["cashflow"] = _population(books, terms, sum(start.members["savers"]["contributors"]))
+        inputs["cashflow"] = _population(
+            connection, books, terms, sum(start.members["savers"]["contributors"])
+        )
     elif "cashflow" not in own:
         net = (books.last.figures.contributions - books.last.figures.benefits) / 100
         inputs["cashflow"] = {"shape": "explicit", "amounts": [net] * 12 * given.years}
-    return type(given).model_validate(_overlaid(inputs, own)), start
+    try:
+        return type(given).model_validate(_overlaid(inputs, own)), start
+    except ValidationError as error:
+        # A place is given without the name of the union's member.
+        found = [
+            {**each, "loc": [part for part in each["loc"] if part != "population"]}
+            for each in error.errors()
+        ]
+        faults = invalid(found)
+        raise Invalid(
+            f"With the scheme's terms filled in, {faults}", faults=faults.faults
+        ) from None
 
 
 def _overlaid(base: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:
@@ -83,18 +98,22 @@ def _overlaid(base: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def _scheme_terms(books: Books, terms: Terms) -> dict[str, Any]:
+def _scheme_terms(books: Books, terms: Terms, recharged: SimulatedStudy | None) -> dict[str, Any]:
+    margin = rate_out(terms.buffer_margin)
+    if recharged:
+        margin = min(margin, recharged.management_charge)
     smoothing = {name: rate_out(getattr(terms, name)) for name in _REVIEWED[:2]}
     return {
         "smoothing": {"method": books.settings.smoothing.method, **smoothing},
         "management_charge": rate_out(terms.management_charge),
-        "buffer": dict(books.settings.buffer) | {"margin": rate_out(terms.buffer_margin)},
+        "buffer": dict(books.settings.buffer) | {"margin": margin},
     }
 
 
-def _population(books: Books, terms: Terms, contributors: float) -> dict[str, Any]:
+def _population(
+    connection: Connection, books: Books, terms: Terms, contributors: float
+) -> dict[str, Any]:
     """The defaults for a national scheme would swamp a small one, or break its rules."""
-    assert books.last
     rules, usual = books.settings.member_rules, PopulationCashflow(shape="population")
     lowest, highest = float(rules.minimum_drawdown), float(rules.maximum_drawdown)
     retirement_age = max(
@@ -104,7 +123,7 @@ def _population(books: Books, terms: Terms, contributors: float) -> dict[str, An
         "shape": "population",
         "member_rules": rules.model_dump(mode="json"),
         "lif": {
-            "entry_age": terms.lif_entry_age,
+            "entry_age": max(terms.lif_entry_age, retirement_age),
             "years": terms.lif_years,
             "deduction": rate_out(terms.lif_deduction),
         },
@@ -114,20 +133,23 @@ def _population(books: Books, terms: Terms, contributors: float) -> dict[str, An
         "drawdown_rate": min(max(usual.drawdown_rate, lowest), highest),
         "retirement_age": retirement_age,
     }
-    paid, rate = (
-        books.last.figures.contributions,
-        member_rules(rules).total_rate(books.open_month - 1),
-    )
-    if paid > 0 and contributors and rate:
-        people["earnings"] = min(max(round(12 * paid / 100 / rate / contributors), 1), 1e9)
+    earnings = total_earnings(connection, books, books.open_month - 1) / 100
+    if earnings and contributors:
+        people["earnings"] = min(max(round(12 * earnings / contributors), 1), 1e9)
     return people
 
 
-def _reviews(books: Books, now: Terms, own: dict[str, Any]) -> dict[int, dict[str, float]]:
-    """Left out for any term that the study sets itself."""
-    overridden = {*own, *own.get("smoothing", {}), *(f"buffer_{n}" for n in own.get("buffer", {}))}
-    if own.get("smoothing", {}).get("method") == "adaptive":
-        overridden |= {*_REVIEWED[:2]}
+def _overridden(given: SimulatedStudy, own: dict[str, Any]) -> set[str]:
+    """The terms that the study sets itself, whose reviews are left out."""
+    names = {*own, *own.get("smoothing", {}), *(f"buffer_{name}" for name in own.get("buffer", {}))}
+    if given.smoothing.method == "adaptive":
+        names |= {*_REVIEWED[:2]}
+    if isinstance(given, Sweep):
+        names |= {name for name, values in given.grid if values}
+    return names
+
+
+def _reviews(books: Books, now: Terms, overridden: set[str]) -> dict[int, dict[str, float]]:
     reviews = {}
     for month in sorted({each.effective_month for each in books.reviews}):
         if month > books.open_month:

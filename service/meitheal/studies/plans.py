@@ -43,6 +43,7 @@ def check_terms(connection: Connection, given: SchemeStudy, years: int) -> Morta
     people = given.cashflow
     if not isinstance(people, PopulationCashflow):
         return None
+    _check_members(people)
     for name in ("closed_to_entrants_from", "closed_to_contributions_from"):
         if (getattr(people, name) or 0) > years:
             raise Invalid(f"The study ends in year {years}.", field=f"cashflow.{name}")
@@ -52,6 +53,26 @@ def check_terms(connection: Connection, given: SchemeStudy, years: int) -> Morta
     table = resolve(connection, people.mortality_table)
     table.require(np.array([people.entry_age, people.lif.entry_age]))
     return table
+
+
+def _check_members(people: PopulationCashflow) -> None:
+    """Here and not in the schema, since a live scheme's terms are filled in between the two."""
+    rules, age = people.member_rules, people.retirement_age
+    if not people.entry_age < age <= people.lif.entry_age:
+        raise Invalid(
+            f"entry_age ({people.entry_age}), retirement_age ({age}) and lif.entry_age "
+            f"({people.lif.entry_age}) must come in that order.",
+            field="cashflow",
+        )
+    if age < rules.minimum_retirement_age:
+        detail = f"member_rules allow no retirement before {rules.minimum_retirement_age}."
+        raise Invalid(detail, field="cashflow.retirement_age")
+    lowest, highest = float(rules.minimum_drawdown), float(rules.maximum_drawdown)
+    if not lowest <= people.drawdown_rate <= highest:
+        detail = (
+            f"It is {people.drawdown_rate:g}, and member_rules allow {lowest:g} to {highest:g}."
+        )
+        raise Invalid(detail, field="cashflow.drawdown_rate")
 
 
 def plan_of(

@@ -53,8 +53,22 @@ class Basis:
             self.table,
             self.assumptions(case),
             case.shocks,
-            self.start,
+            self._start(case),
         )
+
+    def _start(self, case: SimulatedStudy) -> LiveStart | None:
+        """Without the reviews that would undo what the case varies."""
+        if self.start is None:
+            return None
+        varied = {
+            name for name, value in case.smoothing if value != getattr(self.given.smoothing, name)
+        }
+        varied |= {"buffer_margin"} if case.buffer.margin != self.given.buffer.margin else set()
+        reviews = {
+            month: {name: rate for name, rate in rates.items() if name not in varied}
+            for month, rates in self.start.reviews.items()
+        }
+        return self.start.model_copy(update={"reviews": reviews})
 
     def run(self, compute: Compute, cases: Sequence[Plan]) -> list[Tally]:
         """Every case meets the same random numbers."""

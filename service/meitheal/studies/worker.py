@@ -4,12 +4,14 @@ import asyncio
 import contextlib
 import logging
 import signal
+import traceback
 from collections.abc import Callable
 
 from procrastinate import App, JobContext, PsycopgConnector, RetryStrategy
 from procrastinate.exceptions import JobAborted, ProcrastinateException
 
 from meitheal.db.engine import Database
+from meitheal.errors import Unavailable
 from meitheal.studies.cores import Cores
 from meitheal.studies.execute import Interrupted, execute
 from meitheal.studies.queue import TASK
@@ -49,6 +51,12 @@ def _queue(database: Database, cores: Cores, is_stopping: Callable[[], bool]) ->
             execute(database, cores, study_id, is_stopping, context.should_abort)
         except Interrupted:
             raise JobAborted if context.should_abort() else Interrupted from None
+        except Unavailable:
+            raise
+        except Exception as error:
+            trace = "".join(traceback.format_tb(error.__traceback__))
+            _log.error("Study %s met %s at:\n%s", study_id, type(error).__name__, trace)
+            raise
 
     return queue
 

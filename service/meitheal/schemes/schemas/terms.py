@@ -15,7 +15,6 @@ from meitheal.fields import (
     Reply,
     SignedMoney,
     Whole,
-    read_number,
 )
 from meitheal.kernel.terms import MAX_CHARGE
 from meitheal.schemes.schemas.member_rules import MemberRuleSettings
@@ -104,16 +103,14 @@ class ChargeTerms(Body):
     management_charge: YearlyCharge = Decimal("0.005")
     buffer: Buffer = Field(default_factory=Buffer)
 
-    @model_validator(mode="before")
-    @classmethod
-    def _default_margin_fits_the_charge(cls, given: Any) -> Any:
-        try:
-            charge, buffer = read_number(given["management_charge"]), given.get("buffer", {})
-            if 0 <= charge < _DEFAULT_MARGIN:
-                return given | {"buffer": {"margin": charge} | buffer}
-        except (KeyError, TypeError, ValueError):
-            pass  # the fields' own validators will say what is wrong
-        return given
+    @model_validator(mode="after")
+    def _default_margin_fits_the_charge(self) -> Self:
+        buffer, charge = self.buffer, self.management_charge
+        if "margin" not in buffer.model_fields_set and buffer.margin > charge:
+            fitted = buffer.model_copy(update={"margin": charge})
+            fitted.model_fields_set.remove("margin")
+            vars(self)["buffer"] = fitted  # the model is frozen
+        return self
 
 
 class SchemeTerms(ChargeTerms):

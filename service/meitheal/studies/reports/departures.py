@@ -17,8 +17,8 @@ def departures(given: SimulatedStudy) -> list[str]:
 def _sentences(given: SimulatedStudy) -> Iterator[str]:
     if given.scheme:
         yield (
-            f"It starts from the latest declared month of {given.scheme}, with any reviews of its "
-            "terms that were still to come."
+            f"It starts from the latest declared month of {given.scheme}, with any pending reviews of "
+            "p, i, the charge and the margin that the study does not set itself."
         )
     yield from map(_shock, given.shocks)
     for change in given.changes:

@@ -60,15 +60,20 @@ def _tail_events(found: FeasibilityResult) -> list[Block]:
     severe = cases_in(found, "1_in_200")
     worst = max(severe, key=unmet)
     extra = worst.real_external_support.mean - found.real_external_support.mean
+    costliest = "No event calls on any money from outside."
+    if unmet(worst):
+        costliest = (
+            f"The costliest event is “{worst.description}”. Support, unpaid benefits and any deficit "
+            f"of the LPF come to {money(unmet(worst))} on average, against {money(unmet(found))} "
+            f"without it. The chance of support is {chance(worst, 'external_support')}, and its "
+            f"mean changes by {money(extra)}."
+        )
     return [
         f"A market fall replaces one year's return, on every path, with "
         f"{percent(found.market.one_in_200)} (1 in 200) or {percent(found.market.one_in_25)} "
         f"(1 in 25). Unless it says otherwise, it is never made up. A fall in mortality lasts. An "
         "event can lower the mean support, since it may also leave a smaller fund to support.",
-        f"The costliest event is “{worst.description}”. Support, unpaid benefits and any deficit of "
-        f"the LPF come to {money(unmet(worst))} on average, against {money(unmet(found))} without "
-        f"it. The chance of support is {chance(worst, 'external_support')}, and its mean changes by "
-        f"{money(extra)}.",
+        costliest,
         risk_table("1-in-200 events", found, severe),
         risk_table("1-in-25 events", found, cases_in(found, "1_in_25")),
         *_remedies(found),
@@ -81,11 +86,14 @@ def _remedies(found: FeasibilityResult) -> Iterator[str]:
     fall = case_named(found, f"market_1_in_200_after_{other.event_year - 1}")
     assert fall
     plain, guarded = (other, fall) if other.name.startswith("no_") else (fall, other)
-    yield (
-        f"After the fall in year {fall.event_year}, the trustees' fail-safe takes "
-        f"{_support_changes(plain, guarded)}. Members pay for it: the yearly charge ends "
-        f"{percent(guarded.charge_rise.mean, 2)} of the fund higher on average."
-    )
+    if not guarded.charge_rise.mean:
+        yield f"After the fall in year {fall.event_year}, the trustees' fail-safe is never used."
+    else:
+        yield (
+            f"After the fall in year {fall.event_year}, the trustees' fail-safe takes "
+            f"{_support_changes(plain, guarded)}. Members pay for it: the yearly charge ends "
+            f"{percent(guarded.charge_rise.mean, 2)} of the fund higher on average."
+        )
     if quicker := case_named(found, "quicker"):
         yield (
             "The formula itself could answer such a fall by passing it on sooner. Tripling p for "

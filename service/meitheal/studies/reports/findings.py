@@ -4,7 +4,7 @@ from meitheal.studies.reports.cases import case_named, cases_in, unmet
 from meitheal.studies.reports.parts import chance
 from meitheal.studies.schemas.cashflows import Explicit
 from meitheal.studies.schemas.inputs import Feasibility
-from meitheal.studies.schemas.results import FeasibilityResult, Outcomes
+from meitheal.studies.schemas.results import Case, FeasibilityResult, Outcomes
 from meitheal.web.document import Block, Table, money, percent
 
 # The Council asks about events of this likelihood, so a claim of "never" is tested against it.
@@ -41,7 +41,7 @@ def findings(given: Feasibility, found: FeasibilityResult) -> list[Block]:
         f"{paper.description}.",
         Table("The proposal's aims", headers, rows),
     ]
-    if found.generations:
+    if found.generations and found.generations[-1].lifestyle_pension.p50 > 0:
         last = found.generations[-1]
         blocks.append(
             f"For the generation that retires after {last.retires_after_years} years, the median "
@@ -61,6 +61,8 @@ def findings(given: Feasibility, found: FeasibilityResult) -> list[Block]:
 def _verdict(given: Feasibility, case: Outcomes, name: str) -> str:
     if getattr(case, f"probability_{name}") > 1 / ONE_IN:
         return "Fails"
+    if isinstance(case, Case) and case.is_cut_short:
+        return "Untested: the run ends first"
     if name == "shortfall" and given.cashflow.shape != "population":
         amounts = given.cashflow.amounts if isinstance(given.cashflow, Explicit) else [0]
         if min(amounts[: 12 * given.years]) >= 0:

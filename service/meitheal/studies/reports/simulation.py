@@ -81,7 +81,7 @@ def sweep_document(given: Sweep, found: SweepResult) -> Document:
 def what_was_run(given: SimulatedStudy, found: SimulationResult) -> list[Block]:
     market = found.market
     run = (
-        f"{given.paths:,} paths of {given.years} years, with a {given.cashflow.shape} cashflow and "
+        f"{given.paths:,} paths of {given.years} years, with the {given.cashflow.shape} cashflow and "
         f"{given.smoothing.method}-rate smoothing. In the {given.market.model.replace('_', '-')} "
         f"market model a median year returns {percent(market.median_return)}, one year in 25 "
         f"returns {percent(market.one_in_25)} or less, and one in 200 "

@@ -1,8 +1,8 @@
 """Where a study's cashflow comes from."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal
 
-from pydantic import Field, model_validator
+from pydantic import Field
 
 from meitheal.datasets.schemas import MortalityBasis
 from meitheal.fields import AS_FLOAT, Body, Whole
@@ -73,20 +73,6 @@ class PopulationCashflow(Body):
     report_every: Annotated[Whole, Field(ge=1, le=100)] = Field(
         10, description="Report the generation that retires after each so many years."
     )
-
-    @model_validator(mode="after")
-    def _ages_are_in_order(self) -> Self:
-        if not self.entry_age < self.retirement_age <= self.lif.entry_age:
-            raise ValueError("entry_age, retirement_age and lif.entry_age must come in that order")
-        rules = self.member_rules
-        if not float(rules.minimum_drawdown) <= self.drawdown_rate <= float(rules.maximum_drawdown):
-            raise ValueError(
-                f"drawdown_rate is {self.drawdown_rate:g}, and member_rules allow "
-                f"{float(rules.minimum_drawdown):g} to {float(rules.maximum_drawdown):g}"
-            )
-        if self.retirement_age < rules.minimum_retirement_age:
-            raise ValueError(f"retirement_age must be {rules.minimum_retirement_age} or more")
-        return self
 
 
 CashflowModel = Annotated[Trapezoid | Explicit | PopulationCashflow, Field(discriminator="shape")]

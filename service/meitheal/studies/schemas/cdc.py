@@ -107,6 +107,7 @@ class ContributionSearch(InAnyEconomy):
 
 class Comparison(Followed):
     kind: Literal["comparison"]
+    entry_age: Annotated[Whole, Field(ge=16, le=70)] = 25
     drawdown_rate: Annotated[float, Field(ge=0.03, le=0.08), AS_FLOAT] = Field(
         0.07, description="Before the LIF."
     )

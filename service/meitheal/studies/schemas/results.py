@@ -186,6 +186,7 @@ class Case(Outcomes):
     description: str
     event_year: int | None
     years_run: int
+    is_cut_short: bool = Field(False, description="A run-off that ends before the last death.")
 
 
 class FeasibilityResult(SimulationResult):
