@@ -65,7 +65,7 @@ class Page(Reply, Generic[Item]):
     next: str | None = Field(None, description="The `cursor` of the next page; null on the last.")
 
 
-def read_number(value: object) -> Decimal:
+def _read_number(value: object) -> Decimal:
     """An exact, finite number. JSON numbers arrive as int or Decimal, never through a float."""
     if isinstance(value, bool) or not isinstance(value, str | int | float | Decimal):
         raise ValueError('must be a number, such as "1234.50"')
@@ -84,7 +84,7 @@ class Exact:
     places: int = RATE_PLACES
 
     def read(self, value: object) -> Decimal:
-        number, is_money = read_number(value), self.places == 2
+        number, is_money = _read_number(value), self.places == 2
         if number < 0 <= Decimal(self.low):
             raise ValueError("must not be negative")
         if not Decimal(self.low) <= number <= Decimal(self.high):
@@ -125,7 +125,7 @@ def _read_date(value: object) -> object:
 
 
 def _read_float(value: object) -> float:
-    return float(read_number(value))
+    return float(_read_number(value))
 
 
 def _printable(text: str) -> str:

@@ -2,6 +2,7 @@
 
 import json
 import logging
+import traceback
 from contextvars import ContextVar
 from datetime import UTC, datetime
 
@@ -22,6 +23,12 @@ class _Json(logging.Formatter):
             **getattr(record, "fields", {}),
         }
         return json.dumps({name: value for name, value in line.items() if value is not None})
+
+
+def fault_text(error: Exception) -> str:
+    """Where a fault arose but not its message, which can quote a member's details."""
+    cause = getattr(error, "orig", error)
+    return f"{type(cause).__name__} at:\n{''.join(traceback.format_tb(error.__traceback__))}"
 
 
 def start_logging(level: str) -> None:

@@ -10,6 +10,7 @@ from meitheal.fields import NAME_PATTERN, Reply
 
 MAX_FAULTS = 100
 
+_TAGS = ("kind", "model", "shape", "type")
 _PLAIN_WORDS = {
     "missing": "is required",
     "extra_forbidden": "is not a known field",
@@ -52,6 +53,22 @@ def invalid(errors: Sequence[Mapping[str, Any]]) -> Invalid:
         for error in errors[:MAX_FAULTS]
     ]
     return Invalid(summary(faults, len(errors)), faults=faults, fault_count=len(errors))
+
+
+def place_in(body: Any, location: Sequence[str | int]) -> list[str | int]:
+    """An error's location, without the names of a union's members."""
+    place = []
+    for at, step in enumerate(location, start=1):
+        parts: dict[Any, Any] = dict(enumerate(body)) if isinstance(body, list) else {}
+        parts = body if isinstance(body, dict) else parts
+        is_missing = (
+            at == len(location) and isinstance(body, dict) and step not in map(parts.get, _TAGS)
+        )
+        if step not in parts and not is_missing:
+            continue
+        body = parts.get(step)
+        place.append(step)
+    return place
 
 
 def summary(faults: Sequence[Fault], count: int) -> str:

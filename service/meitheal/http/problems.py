@@ -2,7 +2,6 @@
 
 import json
 import logging
-import traceback
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from http import HTTPStatus
@@ -16,7 +15,8 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from meitheal import errors
 from meitheal.errors import Refusal
-from meitheal.validation import MAX_FAULTS, invalid
+from meitheal.logs import fault_text
+from meitheal.validation import MAX_FAULTS, invalid, place_in
 
 MEDIA_TYPE = "application/problem+json"
 
@@ -34,7 +34,6 @@ _STATUSES: dict[type[Refusal], int] = {
     errors.Unavailable: 503,
 }
 _HEADERS = {401: {"WWW-Authenticate": "Bearer"}, 503: {"Retry-After": "1"}}
-_TAGS = ("kind", "model", "shape", "type")
 _log = logging.getLogger(__name__)
 
 
@@ -74,7 +73,7 @@ def handle_errors(app: FastAPI) -> None:
 
 
 class _ContainFaults:
-    """Logs where a fault arose but not its message, which can quote a member's details."""
+    """Logs a fault, and answers 500 if it still can."""
 
     def __init__(self, app: ASGIApp) -> None:
         self._app = app
@@ -90,9 +89,7 @@ class _ContainFaults:
         try:
             await self._app(scope, receive, watch)
         except Exception as error:
-            cause = getattr(error, "orig", error)
-            trace = "".join(traceback.format_tb(error.__traceback__))
-            _log.error("%s at:\n%s", type(cause).__name__, trace)
+            _log.error("%s", fault_text(error))
             # A reply that has begun is left unfinished, so that nobody takes it for whole.
             if not has_begun:
                 fault = Refusal("A fault in the service; it was logged.")
@@ -103,18 +100,7 @@ def _place(location: Sequence[str | int], body: Any) -> list[str | int]:
     """Without "body", "path" or "query", and without the names of a union's members."""
     if location[0] != "body" or len(location) == 1:
         return list(location[1:] or location)
-    place = []
-    for at, step in enumerate(location[1:], start=2):
-        parts: dict[Any, Any] = dict(enumerate(body)) if isinstance(body, list) else {}
-        parts = body if isinstance(body, dict) else parts
-        is_missing = (
-            at == len(location) and isinstance(body, dict) and step not in map(parts.get, _TAGS)
-        )
-        if step not in parts and not is_missing:
-            continue
-        body = parts.get(step)
-        place.append(step)
-    return place
+    return place_in(body, location[1:])
 
 
 def _problem(

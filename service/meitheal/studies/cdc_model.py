@@ -15,10 +15,10 @@ from meitheal.kernel.cdc.valuation import Basis, Lives, mean_return, taper
 from meitheal.kernel.mortality import MortalityTable
 from meitheal.kernel.numbers import Floats
 from meitheal.kernel.scenarios.lognormal import Lognormal
-from meitheal.kernel.scenarios.market import Market
-from meitheal.studies.markets import LoadedMarket, economy_of
+from meitheal.kernel.scenarios.market import Economy, Market
+from meitheal.studies.markets import LoadedMarket
 from meitheal.studies.schemas.cdc import CdcBasis, CdcStudy, Followed
-from meitheal.studies.schemas.markets import EconomyRates, MeanRevertingMarket
+from meitheal.studies.schemas.markets import MeanRevertingMarket
 
 _S1PMA = "soa-2386"
 _GLIDE_YEARS = 10
@@ -79,11 +79,10 @@ class StudyModel(CdcModel):
             "bond_yield": given.bond_return,
         }
         median, volatility = given.stock_return + return_error, given.volatility
-        market: Market = Lognormal(median, volatility, economy_of(EconomyRates(**rates)))
+        constants = Economy(**rates)
+        market: Market = Lognormal(median, volatility, constants)
         if economy == "constant":
-            market = Lognormal(
-                mean_return(median, volatility), 0, economy_of(EconomyRates(**rates))
-            )
+            market = Lognormal(mean_return(median, volatility), 0, constants)
         elif economy == "mean_reverting":
             # As in the paper, stocks do not revert: the valuation takes their mean as known.
             stocks = {"median_return": median, "volatility": volatility, "reverting_share": 0}

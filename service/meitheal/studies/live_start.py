@@ -1,5 +1,6 @@
 """A live scheme's latest declared month, as the start of a study."""
 
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,7 @@ from meitheal.schemes.records import Draft
 from meitheal.schemes.refusals import MonthNotDeclared
 from meitheal.studies.schemas.cashflows import PopulationCashflow
 from meitheal.studies.schemas.inputs import SimulatedStudy, Sweep
-from meitheal.validation import invalid
+from meitheal.validation import invalid, place_in
 
 _REVIEWED = ("market_weight", "expected_return", "management_charge", "buffer_margin")
 _CAREER_YEARS = 45
@@ -67,7 +68,10 @@ def start_from(connection: Connection, given: SimulatedStudy) -> tuple[Simulated
         reviews=_reviews(books, terms, _overridden(given, own)),
         members=_members(connection, books) if has_population else None,
     )
-    inputs = _scheme_terms(books, terms, given if "management_charge" in own else None)
+    charge = rate_out(terms.management_charge)
+    inputs = _scheme_terms(
+        books, terms, given.management_charge if "management_charge" in own else charge
+    )
     if own.get("smoothing", {}).get("method") not in (None, books.settings.smoothing.method):
         del inputs["smoothing"]
     if start.members:
@@ -77,15 +81,13 @@ def start_from(connection: Connection, given: SimulatedStudy) -> tuple[Simulated
     elif "cashflow" not in own:
         net = (books.last.figures.contributions - books.last.figures.benefits) / 100
         inputs["cashflow"] = {"shape": "explicit", "amounts": [net] * 12 * given.years}
+    inputs = _overlaid(inputs, own)
     try:
-        return type(given).model_validate(_overlaid(inputs, own)), start
+        return type(given).model_validate(inputs), start
     except ValidationError as error:
-        # A place is given without the name of the union's member.
-        found = [
-            {**each, "loc": [part for part in each["loc"] if part != "population"]}
-            for each in error.errors()
-        ]
-        faults = invalid(found)
+        faults = invalid(
+            [{**each, "loc": place_in(inputs, each["loc"])} for each in error.errors()]
+        )
         raise Invalid(
             f"With the scheme's terms filled in, {faults}", faults=faults.faults
         ) from None
@@ -98,14 +100,12 @@ def _overlaid(base: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def _scheme_terms(books: Books, terms: Terms, recharged: SimulatedStudy | None) -> dict[str, Any]:
-    margin = rate_out(terms.buffer_margin)
-    if recharged:
-        margin = min(margin, recharged.management_charge)
+def _scheme_terms(books: Books, terms: Terms, charge: Decimal) -> dict[str, Any]:
+    margin = min(rate_out(terms.buffer_margin), charge)
     smoothing = {name: rate_out(getattr(terms, name)) for name in _REVIEWED[:2]}
     return {
         "smoothing": {"method": books.settings.smoothing.method, **smoothing},
-        "management_charge": rate_out(terms.management_charge),
+        "management_charge": charge,
         "buffer": dict(books.settings.buffer) | {"margin": margin},
     }
 

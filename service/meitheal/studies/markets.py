@@ -53,7 +53,7 @@ class LoadedMarket:
     def _years(self) -> Floats:
         return annual_returns(self.model)
 
-    @property
+    @cached_property
     def facts(self) -> MarketFacts:
         median, one_in_25, one_in_200 = np.quantile(self._years, [1 / 2, 1 / 25, 1 / 200])
         volatility = float(np.log(np.maximum(1 + self._years, 1e-12)).std())

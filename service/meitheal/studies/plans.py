@@ -92,7 +92,6 @@ def plan_of(
     cashflow: Floats | Population
     if isinstance(given.cashflow, PopulationCashflow):
         assert table
-        table = replace(table, improvement=given.cashflow.mortality_table.improvement)
         cashflow = _population(given.cashflow, -(-months // 12), table, assumptions, shocks)
         if start and start.members:
             cashflow = _opened(cashflow, start.members)

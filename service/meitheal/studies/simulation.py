@@ -20,6 +20,7 @@ from meitheal.studies.kind import Compute, require_affordable
 from meitheal.studies.live_start import LiveStart
 from meitheal.studies.markets import LoadedMarket, economy_of, for_paths, load_market
 from meitheal.studies.outcomes import outcomes, yearly
+from meitheal.studies.schemas.cashflows import PopulationCashflow
 from meitheal.studies.schemas.inputs import SimulatedStudy, Simulation, Sweep
 from meitheal.studies.schemas.results import SimulationResult, SweepCase, SweepResult
 
@@ -50,11 +51,16 @@ class Basis:
             case,
             market,
             12 * case.years,
-            self.table,
+            self._table(case),
             self.assumptions(case),
             case.shocks,
             self._start(case),
         )
+
+    def _table(self, case: SimulatedStudy) -> MortalityTable | None:
+        if self.table is None or not isinstance(case.cashflow, PopulationCashflow):
+            return None
+        return replace(self.table, improvement=case.cashflow.mortality_table.improvement)
 
     def _start(self, case: SimulatedStudy) -> LiveStart | None:
         """Without the reviews that would undo what the case varies."""

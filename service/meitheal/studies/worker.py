@@ -4,7 +4,6 @@ import asyncio
 import contextlib
 import logging
 import signal
-import traceback
 from collections.abc import Callable
 
 from procrastinate import App, JobContext, PsycopgConnector, RetryStrategy
@@ -12,6 +11,7 @@ from procrastinate.exceptions import JobAborted, ProcrastinateException
 
 from meitheal.db.engine import Database
 from meitheal.errors import Unavailable
+from meitheal.logs import fault_text
 from meitheal.studies.cores import Cores
 from meitheal.studies.execute import Interrupted, execute
 from meitheal.studies.queue import TASK
@@ -54,8 +54,7 @@ def _queue(database: Database, cores: Cores, is_stopping: Callable[[], bool]) ->
         except Unavailable:
             raise
         except Exception as error:
-            trace = "".join(traceback.format_tb(error.__traceback__))
-            _log.error("Study %s met %s at:\n%s", study_id, type(error).__name__, trace)
+            _log.error("Study %s met %s", study_id, fault_text(error))
             raise
 
     return queue
