@@ -165,6 +165,24 @@ def test_members_stop_paying_past_their_break_even_and_stay_away_three_years():
     assert cash(0.5) == pytest.approx(cash(0) / 2)
 
 
+def test_a_shrinking_workforce_pays_in_as_a_geometric_series():
+    def cash(growth):
+        people = {"shape": "population", "workforce_growth": growth, "entrants": 100}
+        immortal = MortalityTable.closed(0, np.zeros(95))
+        flat = {"smoothing": {"market_weight": 1}, "cashflow": people}
+        return backtest(plan(11, 0, 0, immortal, 0, **flat), 1)["net_cashflow"][-1, 0]
+
+    missing = 100 * (10 - 0.9 * (1 - 0.9**10) / 0.1)  # of the ten generations that have joined
+    assert cash(0) - cash(-0.1) == pytest.approx(missing * 0.105 * 40_000 / 12)
+
+
+@pytest.mark.parametrize("closed", ["closed_to_entrants_from", "closed_to_contributions_from"])
+def test_a_closed_scheme_with_no_lif_runs_off_to_zero(closed):
+    people = {"shape": "population", closed: 11, "lif_share": 0}
+    value = backtest(plan(109, cashflow=people), 20)["smoothed_value"]
+    assert (value[12 * 60] > 0).all() and (value[-1] < 1e-9 * value.max(axis=0)).all()
+
+
 def test_early_costs_are_repaid_before_the_buffer_is_funded():
     people = {"shape": "population", "fixed_costs": 2e8}
     projection = Projection(plan(80, volatility=0, cashflow=people), 1)

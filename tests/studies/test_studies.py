@@ -163,6 +163,18 @@ def test_the_feasibility_report_does_not_pass_a_scheme_that_it_has_not_tested(ap
     assert verdict({"shape": "trapezoid"}, fail_safe={}) == "Untested: no net exit"
 
 
+def test_a_sensitivity_is_the_simulation_with_that_one_change(api):
+    inputs = {"paths": 5, "years": 40}
+    cases = run_study(api, kind="feasibility", **inputs)["result"]["cases"]
+    (case,) = (each for each in cases if each["name"] == "improvement")
+    plain, better = (
+        run_study(api, kind="simulation", cashflow=POPULATION | more, **inputs)["result"]
+        for more in ({}, {"mortality_table": {"improvement": 0.01}})
+    )
+    name = "real_final_smoothed_value"
+    assert case[name] == better[name] != plain[name]
+
+
 def test_a_ledgers_members_open_the_population(api):
     ledger = Ledger(api, f"/v1/schemes/{unique('example')}")
     ok(api.put(f"/v1/example-ledgers/{ledger.name}"))
