@@ -7,7 +7,8 @@ from sqlalchemy import make_url
 
 from tests.support.service import Ledger, Plan, Pool, Scheme, Service, finished, ok, run_command
 
-RELEASED = sorted((Path(__file__).parents[1] / "released").glob("*.zip"))
+# The backups of the demo, which are named for their release alone.
+RELEASED = sorted((Path(__file__).parents[1] / "released").glob("*[0-9].zip"))
 LISTS = [
     "schemes",
     "survival-pools",
