@@ -16,6 +16,13 @@ def test_half_a_cent_goes_to_the_even_cent(cents, half):
     assert scale(np.array([cents]), Fraction(1, 2)).tolist() == [half]
 
 
+def test_half_a_cent_goes_to_the_even_cent_in_a_long_array_too():
+    """A short array is rounded by other code than a long one."""
+    cents, halves = np.array([1, 3, 5, 7, -1, -3, -5, -7] * 100), [0, 2, 2, 4, 0, -2, -2, -4] * 100
+    assert scale(cents, Fraction(1, 2)).tolist() == halves
+    assert multiply_divide(cents, 3, np.full_like(cents, 6)).tolist() == halves
+
+
 @given(amounts, st.fractions(-1, 1), st.sampled_from([3, 10, 16, 30]))
 def test_scaling_is_exact_where_the_product_overflows_int64(cents, rate, places):
     rate = round(rate, places)

@@ -147,6 +147,18 @@ def test_a_late_death_shows_what_was_paid_since_and_suspense_bears_it_until_reco
     }
 
 
+def test_set_off_takes_no_more_than_the_account_holds(taking_on):
+    spent = {"lif_entry_month": "2004-01", "lif_payout": 100, "opening_balance": 30, "pension": 0}
+    ledger = taking_on({"opening": {"protection_fund": 1000}, "lif": {"deduction": 0}}, spent=spent)
+    ledger.declare("2020-01")
+    # The protection fund paid 100 after the death, and the account has 30 to set against it.
+    death = ledger.event("spent", "death", date="2019-12-25", set_off=True)
+    assert moved(death) == {"paid_after_death": "100.00", "recovery": "30.00"}
+    ledger.declare("2020-02")
+    assert ok(ledger.get("months/2020-02/reconciliation"))["suspense_account"] == "-70.00"
+    assert moved(ledger.event("spent", "recovery")) == {"recovery": "70.00"}
+
+
 def test_what_was_paid_after_a_death_is_recovered_once(taking_on):
     ledger = taking_on(pensioner=PENSIONER, worker=WORKER)
     ledger.declare("2020-01")
@@ -196,6 +208,34 @@ def test_an_adjustment_brings_the_interest_that_it_missed(new_ledger):
     paid, missed = (each["pension_balance"] for each in ledger.items("members"))
     assert paid == missed
     assert float(ok(ledger.get("months/2020-04/reconciliation"))["suspense_account"]) < -10
+
+
+def test_an_adjustment_counts_toward_the_earnings_cap(taking_on):
+    ledger = taking_on(worker=WORKER)
+    ok(ledger.payroll("2020-01", {"worker": 50_000}))
+    ledger.declare("2020-01")
+    ok(ledger.event("worker", "adjustment", for_month="2020-01", earnings=20_000))
+    assert ledger.declare("2020-02")["contributions"] == "2100.00"
+    # 10,000 of the 80,000 is left, so 10.5% of the other 5,000 goes back.
+    ok(ledger.payroll("2020-03", {"worker": 15_000}))
+    assert ledger.declare("2020-03")["contributions"] == "1050.00"
+    assert ledger.payments("2020-03") == {("worker", "refund"): "525.00"}
+
+
+def test_adjustments_to_last_year_share_what_is_left_of_last_years_cap(taking_on):
+    ledger = taking_on({"start_month": "2020-12"}, worker=WORKER)
+    ok(ledger.payroll("2020-12", {"worker": 70_000}))
+    ledger.declare("2020-12")
+
+    def adjust(earnings):
+        return moved(ledger.event("worker", "adjustment", for_month="2020-12", earnings=earnings))
+
+    assert adjust(4000) == {"adjustment": "420.00"}
+    ledger.declare("2021-01")
+    assert adjust(5000) == {"adjustment": "525.00"}
+    assert adjust(3000) == {"adjustment": "105.00"}  # only 1,000 was left
+    ledger.declare("2021-02")
+    assert ok(ledger.get("members/worker"))["earnings_this_year"] == "0.00"
 
 
 def test_an_event_is_recorded_once_and_can_be_deleted_until_dealt(taking_on):

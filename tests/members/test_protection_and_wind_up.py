@@ -74,6 +74,19 @@ def test_a_wind_up_shares_everything_to_the_cent_and_ends_all_writes(ending, tab
     assert ok(ledger.get("verification"))["ok"]
 
 
+def test_a_wind_ups_hash_covers_the_history_before_it(ending):
+    def wound_up(first_value):
+        ledger = ending()
+        for month, value in (("2020-01", first_value), ("2020-02", 2400)):
+            ok(ledger.put(f"months/{month}", market_value=value, buffer_value=500), 201)
+        return ok(ledger.post("wind-up"), 201), ledger.payments("2020-03")
+
+    (one, its_payments), (other, other_payments) = wound_up(2500), wound_up(2600)
+    assert its_payments == other_payments
+    assert one["hash"] != other["hash"]
+    assert all(one[name] == other[name] for name in ("assets", "protection_fund", "entitlements"))
+
+
 def test_under_two_keys_a_wind_up_needs_a_seconder(service, ending):
     ledger = ending(second_key_declares=True)
     other = ledger.using(service.key_for("admin"))

@@ -126,6 +126,32 @@ def test_a_second_key_must_declare_what_it_has_seen(service, new_scheme):
     assert ok(checker.post(path, headers=seen), 201)["declared_by"].startswith("operator")
 
 
+@pytest.mark.parametrize("author", ["cashflow", "valuation"])
+def test_under_two_keys_the_author_of_either_input_cannot_declare(service, new_scheme, author):
+    scheme = new_scheme(second_key_declares=True)
+    by = {name: scheme.using(service.key_for("operator")) for name in ("cashflow", "valuation")}
+    ok(by["cashflow"].put("months/2020-01/cashflow", contributions=100, benefits=0))
+    seen = {
+        "If-Match": ok(by["valuation"].put("months/2020-01/valuation", market_value=99))["etag"]
+    }
+    refused(by[author].post("months/2020-01/declaration", seen), 403, "second_key_required")
+    ok(scheme.post("months/2020-01/declaration", seen), 201)
+
+
+def test_a_valuations_author_still_cannot_declare_once_another_key_confirms_it(service, new_scheme):
+    scheme = new_scheme(second_key_declares=True)
+    valuer, confirmer, checker = (scheme.using(service.key_for("operator")) for _ in range(3))
+    # Until the cashflow is known, nothing shows that the value is an outlier.
+    ok(valuer.put("months/2020-01/valuation", market_value=50))
+    ok(scheme.put("months/2020-01/cashflow", contributions=100, benefits=0))
+    preview = ok(confirmer.put("months/2020-01/valuation", market_value=50, confirm_outlier=True))
+    seen = {"If-Match": preview["etag"]}
+    refused(valuer.post("months/2020-01/declaration", seen), 403, "second_key_required")
+    assert "outlying_market_value" in codes(
+        ok(checker.post("months/2020-01/declaration", seen), 201)
+    )
+
+
 def test_the_buffer_is_funded_from_the_charge_once_the_waiting_years_are_over(new_scheme):
     opening = {"smoothed_value": 2_399_000, "market_value": 2_399_000, "months_elapsed": 179}
     scheme = new_scheme(opening=opening)

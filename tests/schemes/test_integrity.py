@@ -124,6 +124,18 @@ def test_a_review_altered_before_its_month_is_found_and_never_used(history, sql)
     refused(history.month("2020-06", 0, 0, 5000), 409, "history_damaged")
 
 
+@pytest.mark.parametrize("table", ["reviews", "corrections"])
+@pytest.mark.parametrize("number", [1, 2], ids=["applied", "pending"])
+def test_verification_finds_a_change_to_who_made_a_review_or_a_correction(
+    history, sql, table, number
+):
+    ok(history.post("reviews", effective_month="2020-09", lif_deduction="0.02"), 201)
+    ok(history.post("months/2020-05/corrections", market_value=4990, reason="Late price"), 201)
+    assert ok(history.get("verification"))["ok"]
+    tamper(sql, history, f"UPDATE {table} SET made_by = 'other' WHERE number = {number}")
+    assert ok(history.get("verification"))["ok"] is False
+
+
 def test_the_verify_command_exits_by_what_it_finds(service, history, sql):
     assert run_command("verify", history.name, **service.settings).returncode == 0
     tamper(sql, history, f"UPDATE declared_months SET smoothed_value = 1 {MARCH}")

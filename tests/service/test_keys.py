@@ -59,6 +59,13 @@ def test_a_confined_key_sees_only_its_schemes_and_makes_no_keys(
     refused(caller.get("/v1/keys"), 403, "forbidden")
 
 
+def test_a_confined_admin_cannot_revoke_a_key(service, api, new_scheme):
+    confined, path = service.key_for("admin", [new_scheme().name]), f"/v1/keys/{unique('key')}"
+    secret = ok(api.put(path, json={"role": "reader"}), 201)["secret"]
+    refused(confined.delete(path), 403, "forbidden")
+    ok(service.client(secret).get("/v1/schemes"), 200)
+
+
 def test_a_secret_is_shown_once_stored_hashed_and_dies_when_revoked(service, api, sql):
     path, grant = f"/v1/keys/{unique('key')}", {"role": "reader"}
     secret = ok(api.put(path, json=grant), 201)["secret"]
