@@ -5,7 +5,7 @@ from typing import Annotated
 from fastapi import Query, Response
 
 from meitheal.cdc import operations, schemas
-from meitheal.cdc.year import PLANS, NoAssets
+from meitheal.cdc.year import PLANS
 from meitheal.datasets.mortality import TABLE_REFUSALS
 from meitheal.errors import HistoryDamaged
 from meitheal.fields import Page, Reference
@@ -14,6 +14,7 @@ from meitheal.http.bodies import Upload
 from meitheal.http.call import Call
 from meitheal.http.listing import Listing
 from meitheal.http.routing import FileBody, IfMatch, Routes, example_body, in_path, name_in_path
+from meitheal.kernel.cdc.booking import NoAssets
 from meitheal.kernel.cdc.valuation import FloorAboveCap, NoSolution
 from meitheal.kernel.money import FigureOutOfRange
 from meitheal.members import admission
