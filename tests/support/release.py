@@ -1,6 +1,7 @@
 """Records what later releases must stay true to: `python -m tests.support.release`.
 
-That is the contract, and a backup of the demo with a finished study of every kind.
+That is the contract, the public Python interface, and a backup of the demo with a finished study
+of every kind.
 """
 
 import shutil
@@ -10,6 +11,7 @@ from tempfile import TemporaryDirectory
 from meitheal import __version__
 from meitheal.db.embedded import EmbeddedServer
 from meitheal.studies.kinds import KINDS
+from tests.support.python_interface import as_json, interface
 from tests.support.service import Service, ok, run_command, run_study
 
 ROOT = Path(__file__).parents[2]
@@ -31,6 +33,7 @@ def record(name):
     backup = ROOT / "tests" / "released" / f"{name}.zip"
     assert not backup.exists(), f"{name} is recorded already: raise the version"
     shutil.copy(ROOT / "openapi" / "openapi.json", ROOT / "openapi" / "released" / f"{name}.json")
+    backup.with_name(f"{name}-python.json").write_text(as_json(interface()))
     with (
         TemporaryDirectory(dir="/tmp") as folder,
         EmbeddedServer(Path(folder)) as postgres,
