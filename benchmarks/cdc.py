@@ -42,7 +42,7 @@ def solve_one(
 
 def last_pension(world: funds.World, rules: funds.PlanRules, seed: int) -> float:
     """The plan alone, with none of the study's summaries."""
-    plan = funds.Plan(world, rules, 1)
+    plan = funds.SimulatedCdcPlan(world, rules, 1)
     for year in funds.years_of(world, np.random.default_rng(seed), 1, world.years - 1):
         plan.step(year)
     return plan.pensions[-1, 0]

@@ -19,7 +19,7 @@ def model(**inputs):
 
 
 def lifetime(world, rules, paths=1):
-    plan = funds.Plan(world, rules, paths)
+    plan = funds.SimulatedCdcPlan(world, rules, paths)
     for year in funds.years_of(world, np.random.default_rng(1), paths, world.years - 1):
         plan.step(year)
         yield plan
@@ -53,7 +53,7 @@ def test_the_constant_economy_agrees_with_theorem_1():
     profits = pricing.instantaneous_profits(world, rules, 50, 1, 0, 0).mean("profit")
     assert profits[::-1] == pytest.approx(accrual.instantaneous_gains(0.04448, 0.02, 40))
     plan, pots = (
-        funds.Plan(world, rules, 1),
+        funds.SimulatedCdcPlan(world, rules, 1),
         funds.Pots(world, replace(given.pots("dc_annuity"), loading=0), 1),
     )
     for year in funds.years_of(world, np.random.default_rng(0), 1, 60):

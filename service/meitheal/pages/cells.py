@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from decimal import Decimal
 
 from meitheal.fields import Notice
-from meitheal.web.document import Alert, Block, percent
+from meitheal.web.document import AlertBlock, Block, percent
 
 
 def amount(value: Decimal | None) -> str:
@@ -35,4 +35,4 @@ def floats(replies: Iterable[object], name: str) -> list[float]:
 
 
 def alerts(notices: Sequence[Notice]) -> list[Block]:
-    return [Alert(each.detail) for each in notices]
+    return [AlertBlock(each.detail) for each in notices]

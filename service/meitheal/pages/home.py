@@ -11,7 +11,7 @@ from meitheal.db.paging import Window, every_item
 from meitheal.pools.cycle import POOLS
 from meitheal.schemes.create import list_schemes
 from meitheal.steps.book import list_books
-from meitheal.web.document import Block, Document, Link, Section, Table
+from meitheal.web.document import Block, Document, Link, Section, TableBlock
 
 
 def home(connection: Connection, caller: Caller) -> Document:
@@ -25,7 +25,7 @@ def home(connection: Connection, caller: Caller) -> Document:
         for each in every_item(lambda window: list_schemes(connection, caller, window))
     ]
     tables = [
-        Table(
+        TableBlock(
             "Smoothed schemes", ("Scheme", "Currency", "Members' records", "Open month"), schemes
         ),
         _books(connection, caller, "Survival pools", POOLS.kind, "/survival-pools"),
@@ -44,16 +44,16 @@ def audit_trail(connection: Connection, caller: Caller, cursor: str | None) -> D
         for each in events.items
     ]
     blocks: list[Block] = [
-        Table("Newest first", ("Time (UTC)", "Key", "In", "What"), rows, is_text=True)
+        TableBlock("Newest first", ("Time (UTC)", "Key", "In", "What"), rows, is_text=True)
     ]
     if events.next:
         blocks.append(Link("Earlier", f"/audit?{urlencode({'cursor': events.next})}"))
     return Document("Audit trail", [Section("", blocks)])
 
 
-def _books(connection: Connection, caller: Caller, title: str, kind: str, path: str) -> Table:
+def _books(connection: Connection, caller: Caller, title: str, kind: str, path: str) -> TableBlock:
     rows = [
         (Link(each.name, f"{path}/{each.name}"), each.currency, str(each.start_month))
         for each in every_item(lambda window: list_books(connection, caller, kind, window))
     ]
-    return Table(title, ("Name", "Currency", "Since"), rows)
+    return TableBlock(title, ("Name", "Currency", "Since"), rows)

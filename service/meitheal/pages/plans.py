@@ -5,7 +5,7 @@ from sqlalchemy import Connection
 from meitheal.cdc import operations
 from meitheal.db.paging import every_item
 from meitheal.pages.cells import alerts, amount, amounts_of, floats, rate, words
-from meitheal.web.document import Chart, Document, Facts, Lookup, Section, Table
+from meitheal.web.document import Chart, Document, Facts, Lookup, Section, TableBlock
 
 
 def plan_page(connection: Connection, name: str) -> Document:
@@ -57,7 +57,7 @@ def plan_page(connection: Connection, name: str) -> Document:
                 "History",
                 [
                     Chart("Increases", "Year", floats(years, "year"), lines),
-                    Table("Newest first", headers, rows),
+                    TableBlock("Newest first", headers, rows),
                 ],
             ),
         ]
@@ -89,7 +89,7 @@ def statement_page(connection: Connection, name: str, reference: str) -> Documen
             Section(
                 "Nominal benefit",
                 [
-                    Table(
+                    TableBlock(
                         f"Yearly pension in {name}",
                         ("Year", "Opening", "Increase", "Newly earned", "Accrued", "Due"),
                         nominal,
@@ -98,7 +98,10 @@ def statement_page(connection: Connection, name: str, reference: str) -> Documen
             ),
             Section(
                 "Projected benefit",
-                [caution, Table("By year", ("Year", "Real indexation", "Projected"), projected)],
+                [
+                    caution,
+                    TableBlock("By year", ("Year", "Real indexation", "Projected"), projected),
+                ],
             ),
         ],
     )

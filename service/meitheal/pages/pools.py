@@ -5,7 +5,7 @@ from sqlalchemy import Connection
 from meitheal.pages.cells import alerts, amount, amounts_of, rate
 from meitheal.pools import members, operations
 from meitheal.pools.cycle import opening_step, settlement_step
-from meitheal.web.document import Block, Document, Facts, Lookup, Section, Table
+from meitheal.web.document import Block, Document, Facts, Lookup, Section, TableBlock
 
 
 def pool_page(connection: Connection, name: str) -> Document:
@@ -41,7 +41,7 @@ def pool_page(connection: Connection, name: str) -> Document:
             )
             for s in settled
         ]
-        table = Table(
+        table = TableBlock(
             "Newest first",
             (
                 "Cycle",
@@ -66,7 +66,7 @@ def statement_page(connection: Connection, name: str, reference: str) -> Documen
         (each.line, *map(amount, (each.account, each.pool, each.total))) for each in found.items
     ]
     blocks: list[Block] = [
-        Table(
+        TableBlock(
             f"{name}, cycle {found.cycle}", ("Line", "Own account", "Survival pool", "Total"), rows
         ),
         "On death, the account goes to the estate, and the stake in the pool to the survivors.",

@@ -15,7 +15,17 @@ from meitheal.pages.cells import alerts, amount, amounts_of, floats, rate, words
 from meitheal.schemes import create, explain, months
 from meitheal.schemes.schemas.months import SchemeMonth
 from meitheal.schemes.schemas.terms import Scheme
-from meitheal.web.document import Alert, Block, Chart, Document, Facts, Link, Lookup, Section, Table
+from meitheal.web.document import (
+    AlertBlock,
+    Block,
+    Chart,
+    Document,
+    Facts,
+    Link,
+    Lookup,
+    Section,
+    TableBlock,
+)
 
 _CASH = ("contributions", "benefits", "fund_cashflow", "buffer_transfer", "external_support")
 _VALUES = ("smoothed_value", "market_value", "buffer_balance")
@@ -77,7 +87,7 @@ def month_page(connection: Connection, name: str, month: Month) -> Document:
             )
             for t in told.terms
         ]
-        table = Table(
+        table = TableBlock(
             "Term by term", ("Term", "Value", "Symbol", "Formula", "Working"), rows, is_text=True
         )
         sections.append(Section("Explanation", [told.summary, table]))
@@ -89,7 +99,7 @@ def month_page(connection: Connection, name: str, month: Month) -> Document:
                 "smoothed_value",
                 "difference",
             )
-            table = Table(
+            table = TableBlock(
                 "The accounts add up to the smoothed value", ("Account", "Balance"), rows_of_funds
             )
             sections.append(Section("Reconciliation", [table]))
@@ -141,13 +151,13 @@ def statement_page(connection: Connection, name: str, reference: str) -> Documen
         if m.lif_opening_balance or m.lif_movements or m.from_protection_fund
     ]
     tables = [
-        Table("Pension account", headers, pension),
-        Table(
+        TableBlock("Pension account", headers, pension),
+        TableBlock(
             "Lifetime Income Fund",
             ("Month", *headers[2:5], "Deduction", "Closing", "From the protection fund"),
             lif,
         ),
-        Table(
+        TableBlock(
             "Refunds on earnings over the cap",
             ("Month", "Refund"),
             [(str(m.month), amount(m.refund)) for m in lines if m.refund],
@@ -178,7 +188,8 @@ def _returns(month: SchemeMonth) -> list[tuple[str, str]]:
 def _open_month(scheme: Scheme, month: SchemeMonth | None) -> Section:
     if scheme.is_wound_up:
         return Section(
-            "Wound up", [Alert("The scheme has paid out everything, and takes no more months.")]
+            "Wound up",
+            [AlertBlock("The scheme has paid out everything, and takes no more months.")],
         )
     blocks: list[Block] = ["No cashflow or valuation has been posted."]
     if month:
@@ -229,7 +240,7 @@ def _charts(declared: Sequence[SchemeMonth]) -> list[Block]:
     ]
 
 
-def _month_table(name: str, declared: Sequence[SchemeMonth]) -> Table:
+def _month_table(name: str, declared: Sequence[SchemeMonth]) -> TableBlock:
     rows: list[Sequence[str | Link]] = [
         (
             Link(str(m.month), f"/schemes/{name}/months/{m.month}"),
@@ -239,7 +250,7 @@ def _month_table(name: str, declared: Sequence[SchemeMonth]) -> Table:
         )
         for m in reversed(declared)
     ]
-    return Table(
+    return TableBlock(
         "Newest first",
         ("Month", "Declared", "Market", "Ratio", "Net cashflow", "Smoothed value", "Warnings"),
         rows,

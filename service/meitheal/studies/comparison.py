@@ -13,7 +13,7 @@ from meitheal.kernel.cdc.accrual import Design
 from meitheal.kernel.cdc.funds import World
 from meitheal.kernel.comparison.added_value import Assumptions
 from meitheal.kernel.mortality import MortalityTable
-from meitheal.kernel.projection.plan import Plan, Population
+from meitheal.kernel.projection.plan import Population, ProjectionPlan
 from meitheal.kernel.tally import Tally, joined
 from meitheal.studies import plans
 from meitheal.studies.cdc import CHUNK, by_age, load_model, plan_rules
@@ -65,7 +65,7 @@ def prepare_comparison(
     return run
 
 
-def _smoothed(given: Comparison, world: World) -> Plan:
+def _smoothed(given: Comparison, world: World) -> ProjectionPlan:
     """No design bears costs here, so the only charge is what funds the buffer. No gratuity is taken."""
     lives, margin = world.lives, plans.as_decimal(_BUFFER_MARGIN)
     people = {

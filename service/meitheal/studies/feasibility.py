@@ -15,7 +15,7 @@ from meitheal.studies.schemas.cashflows import PopulationCashflow
 from meitheal.studies.schemas.inputs import Change, FailSafeRule, Feasibility
 from meitheal.studies.schemas.markets import MarketFall, MortalityFall, ReturnShift, Shock
 from meitheal.studies.schemas.results import Case, FeasibilityResult
-from meitheal.studies.simulation import Basis, load_basis
+from meitheal.studies.simulation import SharedInputs, load_shared_inputs
 
 EVENTS_AFTER = (20, 50, 100)
 # Solvency II's 1-in-200 longevity stress. Lesser ones are scaled as if it were normal.
@@ -38,18 +38,18 @@ class _Variant:
 def prepare_feasibility(
     connection: Connection, given: Feasibility, opening: Mapping[str, Any] | None
 ) -> Callable[[Compute], FeasibilityResult]:
-    basis = load_basis(connection, given, opening, cases=_MOST_CASES)
+    shared = load_shared_inputs(connection, given, opening, cases=_MOST_CASES)
 
     def run(compute: Compute) -> FeasibilityResult:
         variants = [
             _papers_basis(given),
             *_events(given),
-            *_closures(basis, given),
+            *_closures(shared, given),
             *_sensitivities(given),
             *_formulas(given),
         ]
-        cases = [basis.plan(each) for each in (given, *(variant.study for variant in variants))]
-        tallies = basis.run(compute, cases)
+        cases = [shared.plan(each) for each in (given, *(variant.study for variant in variants))]
+        tallies = shared.run(compute, cases)
         others = list(zip(variants, cases[1:], tallies[1:], strict=True))
         people = given.cashflow
         career = (
@@ -59,14 +59,14 @@ def prepare_feasibility(
         )
         return FeasibilityResult(
             **outcomes(cases[0], tallies[0]),
-            market=basis.market.facts,
+            market=shared.market.facts,
             years=yearly(cases[0], tallies[0]),
             cases=[
                 Case(**vars(variant), years_run=plan.years, **outcomes(plan, tally))
                 for variant, plan, tally in others
             ],
             run_off=next((yearly(p, t) for v, p, t in others if v.name == _RUN_OFF), []),
-            added_value=vars(added_value(career, basis.assumptions(given))),
+            added_value=vars(added_value(career, shared.assumptions(given))),
         )
 
     return run
@@ -143,7 +143,7 @@ def _remedies(given: Feasibility, fall: MarketFall) -> dict[str, tuple[str, Feas
     return cases
 
 
-def _closures(basis: Basis, given: Feasibility) -> Iterator[_Variant]:
+def _closures(shared: SharedInputs, given: Feasibility) -> Iterator[_Variant]:
     year = min(50, given.years // 2) + 1
     for change, words in ((-0.01, "lower"), (0.01, "higher")):
         shift = ReturnShift(type="return_shift", year=year, change=change)
@@ -152,12 +152,12 @@ def _closures(basis: Basis, given: Feasibility) -> Iterator[_Variant]:
             f"returns_{words}_later", "fairness", description, _shocked(given, shift), year
         )
     people = given.cashflow
-    if not isinstance(people, PopulationCashflow) or basis.table is None:
+    if not isinstance(people, PopulationCashflow) or shared.table is None:
         return
     shrinking = _with(given, "cashflow", workforce_growth=people.workforce_growth - 0.01)
     yield _Variant("shrinking", "fairness", "Entrants fall by a further 1% a year", shrinking)
-    last_death = year + basis.table.last_age - people.entry_age
-    to_the_end = _with(given, years=min(last_death, basis.market.longest_years))
+    last_death = year + shared.table.last_age - people.entry_age
+    to_the_end = _with(given, years=min(last_death, shared.market.longest_years))
     for name, what in ((_RUN_OFF, "entrants"), ("closed_to_contributions", "all contributions")):
         first = min(getattr(people, f"{name}_from") or year, year)
         closed = _with(to_the_end, "cashflow", **{f"{name}_from": first})

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from meitheal.kernel.numbers import Flags
-from meitheal.kernel.projection.plan import Plan, Population
+from meitheal.kernel.projection.plan import Population, ProjectionPlan
 from meitheal.kernel.tally import Tally
 from meitheal.studies.schemas.results import Distribution, Generation, SimulatedYear
 
@@ -29,7 +29,7 @@ def probability(name: str, happened: Flags) -> dict[str, float]:
     return {f"probability_{name}": share, f"probability_{name}_standard_error": error}
 
 
-def outcomes(plan: Plan, tally: Tally) -> dict[str, Any]:
+def outcomes(plan: ProjectionPlan, tally: Tally) -> dict[str, Any]:
     """The fields of `Outcomes`."""
     each = tally.samples
     supported = each["first_support_year"][each["external_support"] > 0]
@@ -64,7 +64,7 @@ def outcomes(plan: Plan, tally: Tally) -> dict[str, Any]:
     return found
 
 
-def yearly(plan: Plan, tally: Tally) -> list[SimulatedYear]:
+def yearly(plan: ProjectionPlan, tally: Tally) -> list[SimulatedYear]:
     fields = list(SimulatedYear.model_fields)
     return [SimulatedYear(year=at + 1, **row(tally, fields, at)) for at in range(plan.years)]
 

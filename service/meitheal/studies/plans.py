@@ -14,7 +14,13 @@ from meitheal.kernel.comparison.added_value import Assumptions, Lifestyle, break
 from meitheal.kernel.months import Month
 from meitheal.kernel.mortality import MAX_AGE, MortalityTable
 from meitheal.kernel.numbers import Floats
-from meitheal.kernel.projection.plan import FailSafe, Opening, OpeningMembers, Plan, Population
+from meitheal.kernel.projection.plan import (
+    FailSafe,
+    OpeningMembers,
+    Population,
+    ProjectionOpening,
+    ProjectionPlan,
+)
 from meitheal.kernel.scenarios.market import Market
 from meitheal.kernel.terms import MarginAboveCharge, ReviewNotAllowed
 from meitheal.schemes.rules import member_rules
@@ -83,7 +89,7 @@ def plan_of(
     assumptions: Assumptions,
     shocks: Sequence[Shock] = (),
     start: LiveStart | None = None,
-) -> Plan:
+) -> ProjectionPlan:
     changes = {month: dict(rates) for month, rates in start.reviews.items()} if start else {}
     for change in given.changes:
         rates = change.model_dump(exclude={"year"}, exclude_none=True)
@@ -97,7 +103,8 @@ def plan_of(
             cashflow = _opened(cashflow, start.members)
     else:
         cashflow = _amounts(given.cashflow, months)
-    return Plan(
+    opening = start.model_dump(include=set(vars(ProjectionOpening()))) if start else {}
+    return ProjectionPlan(
         months=months,
         market=market,
         cashflow=cashflow,
@@ -109,7 +116,7 @@ def plan_of(
         buffer_margin=float(given.buffer.margin),
         buffer_funding_from=12 * given.buffer.funding_after_years
         - (start.months_elapsed if start else 0),
-        opening=Opening(**start.model_dump(include=set(vars(Opening())))) if start else Opening(),
+        opening=ProjectionOpening(**opening),
         changes=changes,
         fail_safe=FailSafe(**dict(given.fail_safe)) if given.fail_safe else None,
     )

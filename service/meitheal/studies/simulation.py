@@ -11,7 +11,7 @@ from sqlalchemy import Connection
 from meitheal.errors import Invalid
 from meitheal.kernel.comparison.added_value import Assumptions
 from meitheal.kernel.mortality import MortalityTable
-from meitheal.kernel.projection.plan import Plan, Population
+from meitheal.kernel.projection.plan import Population, ProjectionPlan
 from meitheal.kernel.projection.simulate import simulate
 from meitheal.kernel.tally import Tally, chunk_sizes, joined
 from meitheal.kernel.terms import ReviewNotAllowed
@@ -30,7 +30,7 @@ _POPULATION_COST = 6
 
 
 @dataclass(frozen=True)
-class Basis:
+class SharedInputs:
     """What the cases of one study share."""
 
     given: SimulatedStudy
@@ -45,7 +45,7 @@ class Basis:
         median = self.market.facts.median_return if stated is None else stated
         return plans.value_assumptions(case, median, case.market.bond_yield)
 
-    def plan(self, case: SimulatedStudy) -> Plan:
+    def plan(self, case: SimulatedStudy) -> ProjectionPlan:
         market = self.market.shocked(case.shocks, economy_of(case.market))
         return plans.plan_of(
             case,
@@ -76,7 +76,7 @@ class Basis:
         }
         return self.start.model_copy(update={"reviews": reviews})
 
-    def run(self, compute: Compute, cases: Sequence[Plan]) -> list[Tally]:
+    def run(self, compute: Compute, cases: Sequence[ProjectionPlan]) -> list[Tally]:
         """Every case meets the same random numbers."""
         has_population = isinstance(cases[0].cashflow, Population)
         sizes = chunk_sizes(self.given.paths, _POPULATION_CHUNK if has_population else _CHUNK)
@@ -89,27 +89,29 @@ class Basis:
         return [joined(list(islice(tallies, len(sizes)))) for _ in cases]
 
 
-def load_basis(
+def load_shared_inputs(
     connection: Connection, given: SimulatedStudy, opening: Mapping[str, Any] | None, cases: float
-) -> Basis:
+) -> SharedInputs:
     table = plans.check_terms(connection, given, given.years)
     # However short a path, its own figures are kept until the end.
     years = max(given.years * (_POPULATION_COST if table else 1), 800)
     require_affordable(given.paths, cases * 12 * years)
     market = load_market(connection, given.market, given.paths, given.years)
-    return Basis(given, market, table, LiveStart.model_validate(opening) if opening else None)
+    return SharedInputs(
+        given, market, table, LiveStart.model_validate(opening) if opening else None
+    )
 
 
 def prepare_simulation(
     connection: Connection, given: Simulation, opening: Mapping[str, Any] | None
 ) -> Callable[[Compute], SimulationResult]:
-    basis = load_basis(connection, given, opening, cases=1)
+    shared = load_shared_inputs(connection, given, opening, cases=1)
 
     def run(compute: Compute) -> SimulationResult:
-        plan = basis.plan(given)
-        (tally,) = basis.run(compute, [plan])
+        plan = shared.plan(given)
+        (tally,) = shared.run(compute, [plan])
         return SimulationResult(
-            **outcomes(plan, tally), market=basis.market.facts, years=yearly(plan, tally)
+            **outcomes(plan, tally), market=shared.market.facts, years=yearly(plan, tally)
         )
 
     return run
@@ -131,10 +133,10 @@ def prepare_sweep(
             if change.year == 1 and getattr(given.grid, name):
                 detail = "From year 1, this would take the place of the grid."
                 raise Invalid(detail, field=f"changes.{number}.{name}")
-    basis = load_basis(connection, given, opening, cases=len(grid))
+    shared = load_shared_inputs(connection, given, opening, cases=len(grid))
 
     def run(compute: Compute) -> SweepResult:
-        base = basis.plan(given)
+        base = shared.plan(given)
         cases = [replace(base, market_weight=weight, expected_return=rate) for weight, rate in grid]
         return SweepResult(
             cases=[
@@ -143,7 +145,7 @@ def prepare_sweep(
                     expected_return=plan.expected_return,
                     **outcomes(plan, tally),
                 )
-                for plan, tally in zip(cases, basis.run(compute, cases), strict=True)
+                for plan, tally in zip(cases, shared.run(compute, cases), strict=True)
             ]
         )
 

@@ -91,7 +91,7 @@ def prepare_pool(
     table = resolve(connection, given.mortality_table)
     table.require(np.array([given.entry_age, given.entry_age + 1]))
     market = load_market(connection, given.market, given.paths, 1).model
-    pool = kernel.Pool(
+    pool = kernel.ProjectionPool(
         given.members,
         given.entry_age,
         table,

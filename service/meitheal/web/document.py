@@ -28,7 +28,7 @@ class Link:
 
 
 @dataclass(frozen=True)
-class Table:
+class TableBlock:
     title: str
     headers: Sequence[str]
     rows: Sequence[Sequence[str | Link]]
@@ -41,7 +41,7 @@ class Facts:
 
 
 @dataclass(frozen=True)
-class Alert:
+class AlertBlock:
     text: str
 
 
@@ -52,7 +52,7 @@ class Lookup:
     path: str
 
 
-Block = str | Chart | Table | Link | Facts | Alert | Lookup
+Block = str | Chart | TableBlock | Link | Facts | AlertBlock | Lookup
 
 
 @dataclass(frozen=True)

@@ -78,7 +78,7 @@ class PlanRules:
     cap: float | None
 
 
-class Plan:
+class SimulatedCdcPlan:
     """It begins with the first year's contributions paid."""
 
     def __init__(self, world: World, rules: PlanRules, paths: int) -> None:
@@ -200,9 +200,13 @@ def steady_risky_shares(world: World, rules: PlanRules) -> Floats:
 
     The market of `world` must have no volatility.
     """
-    plan = Plan(world, rules, 1)
+    plan = SimulatedCdcPlan(world, rules, 1)
     shares = [plan.risky_share[0]]
     for year in years_of(world, np.random.default_rng(0), 1, world.years - 1):
         plan.step(year)
         shares.append(plan.risky_share[0])
     return np.array(shares)
+
+
+# The names of release 0.1.
+Plan = SimulatedCdcPlan

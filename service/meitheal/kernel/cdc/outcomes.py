@@ -4,7 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from meitheal.kernel.cdc.funds import Plan, PlanRules, PotRules, Pots, World, aged, years_of
+from meitheal.kernel.cdc.funds import (
+    PlanRules,
+    PotRules,
+    Pots,
+    SimulatedCdcPlan,
+    World,
+    aged,
+    years_of,
+)
 from meitheal.kernel.numbers import Floats
 from meitheal.kernel.projection import plan as smoothed
 from meitheal.kernel.projection.scheme import Projection
@@ -37,7 +45,11 @@ class Life:
 
 def simulate(world: World, rules: Rules, followed: int, paths: int, seed: int, chunk: int) -> Tally:
     """From opening to the last death."""
-    fund = Plan(world, rules, paths) if isinstance(rules, PlanRules) else Pots(world, rules, paths)
+    fund = (
+        SimulatedCdcPlan(world, rules, paths)
+        if isinstance(rules, PlanRules)
+        else Pots(world, rules, paths)
+    )
     career, tally = world.lives.career, Tally(paths)
     survivors = world.lives.survivors[career:]
     last_salary, received, income, left = np.zeros((4, len(survivors), paths))
@@ -60,7 +72,7 @@ def simulate(world: World, rules: Rules, followed: int, paths: int, seed: int, c
             if (ended := fund.year - len(survivors)) >= 0:
                 worked = min(ended + 1, world.open_years) - max(ended + 1 - career, 0)
                 lifetime.append(spread(received[-1] / survivors.sum() * career / worked))
-            if isinstance(fund, Plan):
+            if isinstance(fund, SimulatedCdcPlan):
                 yearly.append(
                     [
                         fund.indexation.real,
@@ -70,7 +82,7 @@ def simulate(world: World, rules: Rules, followed: int, paths: int, seed: int, c
                 )
     tally.spreads["lifetime_replacement_ratio"] = np.array(lifetime)
     Life(income, left).add_to(tally, survivors)
-    if isinstance(fund, Plan):
+    if isinstance(fund, SimulatedCdcPlan):
         _add_indexation(tally, np.array(yearly), world.open_years)
         tally.samples["assets_left"] = np.abs(fund.assets) / fund.salary
     return tally
@@ -78,7 +90,7 @@ def simulate(world: World, rules: Rules, followed: int, paths: int, seed: int, c
 
 def median_increase(world: World, rules: PlanRules, paths: int, seed: int, chunk: int) -> Floats:
     """Each path's yearly real increase, with cuts and bonuses, while the plan is mature and open."""
-    plan, logs = Plan(world, rules, paths), []
+    plan, logs = SimulatedCdcPlan(world, rules, paths), []
     for year in years_of(world, generator(seed, chunk), paths, world.open_years):
         plan.step(year)
         logs.append(np.log(plan.increase / (1 + year.inflation)))
@@ -86,7 +98,7 @@ def median_increase(world: World, rules: PlanRules, paths: int, seed: int, chunk
 
 
 def smoothed_life(
-    world: World, plan: smoothed.Plan, followed: int, paths: int, seed: int, chunk: int
+    world: World, plan: smoothed.ProjectionPlan, followed: int, paths: int, seed: int, chunk: int
 ) -> Tally:
     """The same generation in the smoothed scheme, on the same scenarios."""
     projection, survivors = Projection(plan, paths), world.lives.survivors[world.lives.career :]

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.random import Generator
 
 from meitheal.kernel.cdc.accrual import PriceModel
-from meitheal.kernel.cdc.funds import Plan, PlanRules, World, risk_neutral, years_of
+from meitheal.kernel.cdc.funds import PlanRules, SimulatedCdcPlan, World, risk_neutral, years_of
 from meitheal.kernel.cdc.valuation import Indexation
 from meitheal.kernel.numbers import Floats
 from meitheal.kernel.scenarios.market import generator
@@ -16,7 +16,7 @@ from meitheal.kernel.tally import Tally
 
 def lifetime_values(world: World, rules: PlanRules, paths: int, seed: int, chunk: int) -> Tally:
     """Each generation's pensions less its contributions, at the outset, in first-year salaries."""
-    plan, lives = Plan(world, rules, paths), world.lives
+    plan, lives = SimulatedCdcPlan(world, rules, paths), world.lives
     ages, career = len(lives.ages), lives.career
     # Generation g is on row career − 1 − g + t in year t. These rows run youngest first.
     values = np.zeros((world.years + ages, paths))
@@ -94,14 +94,16 @@ def sensitivities(
     return np.asarray((changes * surprise).mean(axis=-1) / max(surprise.var(), 1e-300))
 
 
-def _run(world: World, rules: PlanRules, years: int, paths: int, chance: Generator) -> Plan:
-    plan = Plan(world, rules, paths)
+def _run(
+    world: World, rules: PlanRules, years: int, paths: int, chance: Generator
+) -> SimulatedCdcPlan:
+    plan = SimulatedCdcPlan(world, rules, paths)
     for year in years_of(world, chance, paths, years):
         plan.step(year)
     return plan
 
 
-def _realised_prices(plan: Plan, chance: Generator) -> Floats:
+def _realised_prices(plan: SimulatedCdcPlan, chance: Generator) -> Floats:
     """What 1 of pension turns out to pay on each risk-neutral path, discounted, by working age."""
     world, paths = plan.world, len(plan.assets)
     growth = np.ones((len(world.lives.ages), paths))

@@ -11,7 +11,7 @@ from meitheal.kernel.numbers import Floats
 
 
 @dataclass(frozen=True)
-class Outcome:
+class ProjectedPension:
     """As fractions of earnings."""
 
     pension: float
@@ -20,14 +20,14 @@ class Outcome:
 
 def project(
     net_returns: Floats, working_years: int, contribution: float, inflation: float
-) -> Outcome:
+) -> ProjectedPension:
     """The pension, rising with earnings, that leaves nothing after the last of the returns."""
     growth = np.cumprod((1 + net_returns) / (1 + inflation))
     # Of a year's payments of 1, at the start.
     worth = (1 + net_returns / 2) / (1 + inflation) / growth
     pension = float(contribution * worth[:working_years].sum() / worth[working_years:].sum())
     payments = np.where(np.arange(len(worth)) < working_years, contribution, -pension)
-    return Outcome(pension, np.maximum(growth * np.cumsum(payments * worth), 0))
+    return ProjectedPension(pension, np.maximum(growth * np.cumsum(payments * worth), 0))
 
 
 def lifestyle_returns(
@@ -37,3 +37,7 @@ def lifestyle_returns(
     year = np.arange(years)
     gliding = low + (high - low) * np.clip((working_years - year) / glide_years, 0, 1)
     return np.where(year < foundation_years, low, gliding)
+
+
+# The names of release 0.1.
+Outcome = ProjectedPension

@@ -3,7 +3,7 @@
 import numpy as np
 
 from meitheal.kernel.numbers import Floats
-from meitheal.kernel.projection.plan import Plan
+from meitheal.kernel.projection.plan import ProjectionPlan
 from meitheal.kernel.projection.scheme import Projection
 from meitheal.kernel.scenarios.market import generator
 
@@ -11,7 +11,7 @@ _FLOWS = ("net_cashflow", "buffer_transfer", "external_support", "unfunded", "de
 _BALANCES = ("smoothed_value", "market_value", "buffer_balance", "ratio")
 
 
-def backtest(plan: Plan, paths: int) -> dict[str, Floats]:
+def backtest(plan: ProjectionPlan, paths: int) -> dict[str, Floats]:
     """Each series is (months, paths)."""
     series = {
         name: np.empty((plan.months, paths)) for name in (*_FLOWS, *_BALANCES, "market_return")

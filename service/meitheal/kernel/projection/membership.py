@@ -13,12 +13,14 @@ from meitheal.kernel.numbers import Floats
 from meitheal.kernel.projection.cohorts import Cohorts
 from meitheal.kernel.projection.fairness import Fairness
 from meitheal.kernel.projection.generations import Growth
-from meitheal.kernel.projection.plan import Opening, OpeningMembers, Population
+from meitheal.kernel.projection.plan import OpeningMembers, Population, ProjectionOpening
 from meitheal.kernel.scenarios.market import MarketYear
 
 
 class Membership:
-    def __init__(self, people: Population, opening: Opening, years: int, paths: int) -> None:
+    def __init__(
+        self, people: Population, opening: ProjectionOpening, years: int, paths: int
+    ) -> None:
         self._people, self._year = people, 0
         ages = np.arange(people.mortality.last_age, people.entry_age - years, -1)
         joins_in = people.entry_age - ages

@@ -60,7 +60,7 @@ class FailSafe:
 
 
 @dataclass(frozen=True)
-class Opening:
+class ProjectionOpening:
     smoothed_value: float = 0
     market_value: float = 0
     buffer_balance: float = 0
@@ -68,7 +68,7 @@ class Opening:
 
 
 @dataclass(frozen=True)
-class Plan:
+class ProjectionPlan:
     """Rates are yearly."""
 
     months: int
@@ -81,7 +81,7 @@ class Plan:
     buffer_enabled: bool
     buffer_margin: float
     buffer_funding_from: int  # a month
-    opening: Opening = field(default_factory=Opening)
+    opening: ProjectionOpening = field(default_factory=ProjectionOpening)
     # By the month in which they begin: new values for any of the four rates above.
     changes: Mapping[int, Mapping[str, float]] = field(default_factory=dict)
     fail_safe: FailSafe | None = None
@@ -89,3 +89,8 @@ class Plan:
     @property
     def years(self) -> int:
         return -(-self.months // 12)
+
+
+# The names of release 0.1.
+Opening = ProjectionOpening
+Plan = ProjectionPlan

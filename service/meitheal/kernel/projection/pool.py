@@ -17,7 +17,7 @@ from meitheal.kernel.tally import Tally
 
 
 @dataclass(frozen=True)
-class Pool:
+class ProjectionPool:
     members: int
     entry_age: int
     mortality: MortalityTable
@@ -42,7 +42,7 @@ class Pool:
         return np.asarray(np.diff(running, prepend=0), np.int64)
 
 
-def incomes(pool: Pool, paths: int, seed: int, chunk: int) -> Tally:
+def incomes(pool: ProjectionPool, paths: int, seed: int, chunk: int) -> Tally:
     """Of one who joins with 1 and lives on, in the first year's money."""
     q, ages, deaths = pool.q, len(pool.survivors), generator(seed, chunk, 1)
     drawn = 1 / annuities(pool.survivors, pool.drawdown_return)[:, None]
@@ -72,7 +72,7 @@ def incomes(pool: Pool, paths: int, seed: int, chunk: int) -> Tally:
     return tally
 
 
-def biases(pool: Pool, paths: int, seed: int, chunk: int) -> Tally:
+def biases(pool: ProjectionPool, paths: int, seed: int, chunk: int) -> Tally:
     """Each age's gain from one year, over its sum at risk, with every member staking the same."""
     q, lives = pool.q, pool.headcounts(pool.survivors)[:, None]
     died = np.asarray(generator(seed, chunk, 2).binomial(lives, q, (len(q), paths)))
@@ -92,3 +92,7 @@ def _credits(stakes: Floats, survivors: Ints, died: Ints, q: Floats, method: Met
     return np.asarray(
         weights * (stakes * died).sum(axis=0) / np.where(surviving > 0, surviving, np.inf)
     )
+
+
+# The names of release 0.1.
+Pool = ProjectionPool

@@ -10,7 +10,7 @@ from meitheal.kernel import buffer
 from meitheal.kernel.numbers import Floats
 from meitheal.kernel.projection.fund import Fund
 from meitheal.kernel.projection.membership import Membership
-from meitheal.kernel.projection.plan import Plan, Population
+from meitheal.kernel.projection.plan import Population, ProjectionPlan
 from meitheal.kernel.scenarios.market import MarketYear
 
 
@@ -31,7 +31,7 @@ class ProjectedMonth:
 class Projection:
     """Iterate over `months`, and read the rest of the state between them."""
 
-    def __init__(self, plan: Plan, paths: int) -> None:
+    def __init__(self, plan: ProjectionPlan, paths: int) -> None:
         self.plan, self.paths, start = plan, paths, plan.opening
         values = (start.smoothed_value, start.market_value, start.buffer_balance)
         expected = start.expected_return if plan.expected_return is None else plan.expected_return

@@ -5,7 +5,7 @@ from collections import defaultdict
 import numpy as np
 
 from meitheal.kernel.numbers import Floats
-from meitheal.kernel.projection.plan import Plan
+from meitheal.kernel.projection.plan import ProjectionPlan
 from meitheal.kernel.projection.scheme import ProjectedMonth, Projection
 from meitheal.kernel.scenarios.market import generator
 from meitheal.kernel.tally import Tally, spread
@@ -16,7 +16,7 @@ _NEGATIVE = -5e-11
 _NOISE = 1e-9
 
 
-def simulate(plan: Plan, paths: int, seed: int, chunk: int) -> Tally:
+def simulate(plan: ProjectionPlan, paths: int, seed: int, chunk: int) -> Tally:
     """The plan must be for whole years."""
     projection, record = Projection(plan, paths), _Record(paths)
     with np.errstate(over="raise", invalid="raise"):

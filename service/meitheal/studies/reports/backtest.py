@@ -4,7 +4,16 @@ from itertools import accumulate
 
 from meitheal.studies.schemas.inputs import Backtest
 from meitheal.studies.schemas.results import BacktestResult
-from meitheal.web.document import Alert, Block, Chart, Document, Section, Table, money, percent
+from meitheal.web.document import (
+    AlertBlock,
+    Block,
+    Chart,
+    Document,
+    Section,
+    TableBlock,
+    money,
+    percent,
+)
 
 
 def backtest_document(given: Backtest, found: BacktestResult) -> Document:
@@ -40,7 +49,7 @@ def backtest_document(given: Backtest, found: BacktestResult) -> Document:
             bars={"Market": [m.market_return for m in months]},
         ),
         Chart("Smoothed to market value", "", x, {"Ratio": [m.ratio for m in months]}),
-        Table(
+        TableBlock(
             "Returns by scheme year",
             ("Year from", "Market", "Declared"),
             [
@@ -58,7 +67,7 @@ def backtest_document(given: Backtest, found: BacktestResult) -> Document:
             f"The fund runs out, and {money(found.unfunded_benefits)} of benefits cannot be paid. "
             "A month in which it is empty counts as a return of 0."
         )
-        blocks.insert(0, Alert(words))
+        blocks.insert(0, AlertBlock(words))
     sections = [Section(f"From {found.start_month}", blocks)]
     if len(found.starts) > 1:
         rows = [
@@ -71,7 +80,7 @@ def backtest_document(given: Backtest, found: BacktestResult) -> Document:
             )
             for y in found.scheme_years
         ]
-        table = Table(
+        table = TableBlock(
             "Declared return by scheme year", ("Year", "Lowest", "Start", "Highest", "Start"), rows
         )
         starts = [each.start_month.index / 12 for each in found.starts]

@@ -4,14 +4,14 @@ from collections.abc import Sequence
 
 from meitheal.studies.reports.simulation import RISK_HEADERS, risks
 from meitheal.studies.schemas.results import Case, FeasibilityResult, Outcomes
-from meitheal.web.document import Table, money, percent
+from meitheal.web.document import TableBlock, money, percent
 
 
 def cases_in(found: FeasibilityResult, *groups: str) -> list[Case]:
     return [case for group in groups for case in found.cases if case.group == group]
 
 
-def risk_table(title: str, found: FeasibilityResult, cases: Sequence[Case]) -> Table:
+def risk_table(title: str, found: FeasibilityResult, cases: Sequence[Case]) -> TableBlock:
     """Money is that of the first year."""
     last = found.generations[-1].retires_after_years if found.generations else None
 
@@ -27,7 +27,9 @@ def risk_table(title: str, found: FeasibilityResult, cases: Sequence[Case]) -> T
     headers = ["Case", *RISK_HEADERS]
     headers += ["Mean LPF deficit"] if found.real_protection_fund_deficit else []
     headers += [f"Median pension, year {last}"] if last else []
-    return Table(title, headers, [row("Base case", found), *(row(c.description, c) for c in cases)])
+    return TableBlock(
+        title, headers, [row("Base case", found), *(row(c.description, c) for c in cases)]
+    )
 
 
 def case_named(found: FeasibilityResult, start: str) -> Case | None:

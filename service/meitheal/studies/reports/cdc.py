@@ -2,7 +2,7 @@
 
 from meitheal.studies.reports.parts import fan
 from meitheal.studies.schemas import cdc as schemas
-from meitheal.web.document import Block, Chart, Document, Section, Table, percent
+from meitheal.web.document import Block, Chart, Document, Section, TableBlock, percent
 
 NAMES = {
     "smoothed": "Smoothed equity with the LIF",
@@ -120,7 +120,7 @@ def calibration_document(given: schemas.Calibration, found: schemas.CalibrationR
 
     blocks: list[Block] = [
         _basis(given, found),
-        Table(
+        TableBlock(
             f"ln(price) on age and h, from {given.scenarios} scenarios in year {found.year}",
             ("Term", "Risk-neutral", "Valuation's formula"),
             rows,
@@ -196,7 +196,7 @@ def comparison_document(given: schemas.Comparison, found: schemas.ComparisonResu
         f"“{NAMES[highest.design]}” has the highest median, and “{NAMES[safest.design]}” the highest on one "
         "path in 20. No design bears costs but the annuity's loading and the smoothed scheme's buffer, "
         "and what the State may pay into that buffer is not counted.",
-        Table("The designs side by side", headers, rows),
+        TableBlock("The designs side by side", headers, rows),
     ]
     for title, name in (("Median income", "p50"), ("Income on the worst path in 20", "p5")):
         lines = {

@@ -9,7 +9,7 @@ from meitheal.studies.reports.parts import chance
 from meitheal.studies.reports.simulation import real_fan
 from meitheal.studies.schemas.inputs import Feasibility
 from meitheal.studies.schemas.results import FeasibilityResult, Generation, Outcomes
-from meitheal.web.document import Block, Chart, Table, money, percent
+from meitheal.web.document import Block, Chart, TableBlock, money, percent
 
 
 class MemberSections:
@@ -27,7 +27,7 @@ class MemberSections:
         blocks: list[Block] = [
             f"With no volatility, by the method of Fagan (2022), Appendix 1, a whole career gets "
             f"{percent(value['added_value'], signed=True)} in value over a lifestyle fund.",
-            Table("Sources of added value", ("Source", "Added value"), rows),
+            TableBlock("Sources of added value", ("Source", "Added value"), rows),
         ]
         for last in found.generations[-1:]:
             blocks.append(
@@ -94,7 +94,7 @@ class MemberSections:
         headers = ("Case", "Ever in deficit", "Mean deficit at the end", "1-in-200 deficit")
         return [
             *simulation.lif_and_protection(found),
-            Table("The LPF, in the first year's money", headers, rows),
+            TableBlock("The LPF, in the first year's money", headers, rows),
         ]
 
     def cost_to_members(self) -> list[Block]:
@@ -126,7 +126,7 @@ class MemberSections:
             "Smoothing spreads a lasting fall over later years, but members still bear it. The last "
             f"column is how long the account would take to regain the loss at {percent(rate)} a "
             "year, the median declared return over wages. Further contributions would shorten it.",
-            Table("A 1-in-200 market fall that lasts", headers, rows),
+            TableBlock("A 1-in-200 market fall that lasts", headers, rows),
         ]
 
     def closure(self) -> list[Block]:
@@ -152,7 +152,7 @@ class MemberSections:
             "The scheme runs on until its last member dies, or for as long as the study allows. "
             "Once all have died, any fund that is left is the LPF's surplus. A deficit in the LPF "
             "shows as a fund that runs out before the last instalments are paid.",
-            Table("Run-off, in the first year's money", (*headers, *left), rows),
+            TableBlock("Run-off, in the first year's money", (*headers, *left), rows),
             f"After closure to entrants the median fund peaks at {money(peak)}, and the median "
             f"buffer ends at {money(cases[0].real_final_buffer.p50)}. The model does not share it "
             "out, so no pension above includes it.",

@@ -5,7 +5,7 @@ from meitheal.studies.reports.parts import chance
 from meitheal.studies.schemas.cashflows import Explicit
 from meitheal.studies.schemas.inputs import Feasibility
 from meitheal.studies.schemas.results import Case, FeasibilityResult, Outcomes
-from meitheal.web.document import Block, Table, money, percent
+from meitheal.web.document import Block, TableBlock, money, percent
 
 # The Council asks about events of this likelihood, so a claim of "never" is tested against it.
 ONE_IN = 200
@@ -39,7 +39,7 @@ def findings(given: Feasibility, found: FeasibilityResult) -> list[Block]:
         f"Fagan (2022). The test is ours: an aim fails if the chance of missing it at some time in "
         f"the run is above 1 in {ONE_IN}. The last column is nearer the paper's own basis: "
         f"{paper.description}.",
-        Table("The proposal's aims", headers, rows),
+        TableBlock("The proposal's aims", headers, rows),
     ]
     if found.generations and found.generations[-1].lifestyle_pension.p50 > 0:
         last = found.generations[-1]

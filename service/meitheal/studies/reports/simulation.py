@@ -12,7 +12,7 @@ from meitheal.studies.schemas.results import (
     SimulationResult,
     SweepResult,
 )
-from meitheal.web.document import Block, Chart, Document, Section, Table, money, percent
+from meitheal.web.document import Block, Chart, Document, Section, TableBlock, money, percent
 
 _TERMS = (
     "The ratio is smoothed value over market value. Support is money that the State must put into "
@@ -61,7 +61,7 @@ def sweep_document(given: Sweep, found: SweepResult) -> Document:
         f"Each of {len(rows)} cases meets the same {given.paths:,} paths of {given.years} years. "
         "Support is in the first year's money.",
         *departures(given),
-        Table("Risks by market weight p and expected return i", ("Case", *RISK_HEADERS), rows),
+        TableBlock("Risks by market weight p and expected return i", ("Case", *RISK_HEADERS), rows),
     ]
     by_rate: dict[str, dict[float, Outcomes]] = {}
     for case in found.cases:
@@ -193,7 +193,7 @@ def generations(given: SimulatedStudy, found: Sequence[Generation]) -> list[Bloc
         words += " Only future contributions count: today's accounts are left out of these figures."
     return [
         words,
-        Table("Median pension and return", headers, rows),
+        TableBlock("Median pension and return", headers, rows),
         fan(
             "Pension, against the same cash at market value",
             x,

@@ -2,7 +2,7 @@
 
 from meitheal.studies.reports.parts import fan
 from meitheal.studies.survival_pool import PoolStudy, PoolStudyResult
-from meitheal.web.document import Block, Chart, Document, Section, Table, percent
+from meitheal.web.document import Block, Chart, Document, Section, TableBlock, percent
 
 _YEARS_SHOWN = 36
 _ENOUGH_LIVES = 30
@@ -51,7 +51,9 @@ def pool_document(given: PoolStudy, found: PoolStudyResult) -> Document:
         "A pooled survival fund",
         [
             Section("Income", income),
-            Section("The size of the pool", [Table(f"A year at age {later.age}", headers, sizes)]),
+            Section(
+                "The size of the pool", [TableBlock(f"A year at age {later.age}", headers, sizes)]
+            ),
             Section(
                 "Bias by age",
                 [
