@@ -40,7 +40,7 @@ class Closing(Base):
 
 def prepare(url: str, scheme: str) -> None:
     with psycopg.connect(url, autocommit=True) as sql:
-        (number,) = sql.execute("SELECT id FROM schemes WHERE name = %s", [scheme]).fetchone()
+        (number,) = sql.execute("SELECT id FROM books WHERE name = %s", [scheme]).fetchone()
         for table, columns, source, key in (
             ("bare_members", "id, reference", "members", "reference"),
             ("bare_opening", "member_id, balance", "pension_accounts", "member_id"),

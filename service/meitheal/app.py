@@ -4,22 +4,25 @@ from fastapi import FastAPI
 from fastapi_offline import FastAPIOffline
 
 from meitheal import __version__
-from meitheal.access import routes as access
 from meitheal.access.limits import RateLimit
+from meitheal.administration import routes as administration
 from meitheal.calculators import routes as calculators
 from meitheal.cdc import routes as cdc
 from meitheal.datasets import routes as datasets
 from meitheal.db.engine import Database
+from meitheal.demo import routes as demo
 from meitheal.http import health
 from meitheal.http.contract import DOCS_CONTRACT, complete_contract
 from meitheal.http.observe import Observe
 from meitheal.http.problems import handle_errors
 from meitheal.members import routes as members
+from meitheal.months import routes as months
 from meitheal.pages import routes as pages
 from meitheal.pools import routes as pools
 from meitheal.schemes import routes as schemes
 from meitheal.settings import Settings
 from meitheal.studies import routes as studies
+from meitheal.verification import routes as verification
 
 _DESCRIPTION = """
 Meitheal runs collective pension schemes.
@@ -52,7 +55,8 @@ def create_app(database: Database | None) -> FastAPI:
     )
     app.state.database, app.state.settings = database, Settings()
     app.state.rate_limit = RateLimit(app.state.settings.requests_per_minute)
-    for feature in (schemes, members, pools, cdc, datasets, calculators, studies, access):
+    books = (schemes, months, demo, members, pools, cdc, verification)
+    for feature in (*books, datasets, calculators, studies, administration):
         app.include_router(feature.routes.router)
     app.include_router(health.router)
     app.include_router(pages.router)

@@ -16,6 +16,8 @@ from urllib.parse import quote
 import httpx
 from pydantic import BaseModel, ValidationError
 
+from meitheal.books.schemas import Link, Verification
+from meitheal.fields.validation import Problem
 from meitheal.kernel.months import Month
 from meitheal.members.schemas.events import MemberEvent
 from meitheal.members.schemas.members import MembersImport, MemberSummary, StatementMonth
@@ -23,10 +25,10 @@ from meitheal.members.schemas.payroll import PostedBatch
 from meitheal.members.schemas.reports import Payment, Reconciliation
 from meitheal.schemes.schemas.changes import Correction, SchemeReview
 from meitheal.schemes.schemas.lif import LifInstalment, LifPayouts
-from meitheal.schemes.schemas.months import Explanation, MonthsImport, SchemeMonth, Verification
+from meitheal.schemes.schemas.months import Explanation, MonthsImport, SchemeMonth
 from meitheal.schemes.schemas.terms import Scheme, SchemeSummary
 from meitheal.studies.schemas.study import StoredStudy, StudySummary
-from meitheal.validation import Problem
+from meitheal.verification.schemas import VerificationJob
 
 Amount = Decimal | str | int
 AnyMonth = Month | str
@@ -83,8 +85,10 @@ class Client:
         body = {"contributions": contributions, "benefits": benefits}
         return self._call(SchemeMonth, "PUT", _path(scheme, "months", month, "cashflow"), json=body)
 
-    def deal(self, scheme: str, month: AnyMonth) -> SchemeMonth:
-        return self._call(SchemeMonth, "POST", _path(scheme, "months", month, "dealing"))
+    def deal(self, scheme: str, month: AnyMonth, *, if_match: str | None = None) -> SchemeMonth:
+        """Pass the month's `etag` to deal what it showed or nothing."""
+        path = _path(scheme, "months", month, "dealing")
+        return self._call(SchemeMonth, "POST", path, headers=_condition(if_match))
 
     def post_valuation(
         self, scheme: str, month: AnyMonth, market_value: Amount, **optional: Any
@@ -95,8 +99,7 @@ class Client:
     def declare(self, scheme: str, month: AnyMonth, *, if_match: str | None = None) -> SchemeMonth:
         """Pass a preview's `etag` to declare those figures or nothing."""
         path = _path(scheme, "months", month, "declaration")
-        headers = {"If-Match": if_match} if if_match else {}
-        return self._call(SchemeMonth, "POST", path, headers=headers)
+        return self._call(SchemeMonth, "POST", path, headers=_condition(if_match))
 
     def post_and_declare(
         self,
@@ -105,10 +108,13 @@ class Client:
         contributions: Amount,
         benefits: Amount,
         market_value: Amount,
+        *,
+        if_match: str | None = None,
         **optional: Any,
     ) -> SchemeMonth:
         body = {"contributions": contributions, "benefits": benefits, "market_value": market_value}
-        return self._call(SchemeMonth, "PUT", _path(scheme, "months", month), json=body | optional)
+        path, headers = _path(scheme, "months", month), _condition(if_match)
+        return self._call(SchemeMonth, "PUT", path, json=body | optional, headers=headers)
 
     def import_months(self, scheme: str, file: bytes, **options: Any) -> MonthsImport:
         path = _path(scheme, "months", "import")
@@ -186,8 +192,19 @@ class Client:
     def reconciliation(self, scheme: str, month: AnyMonth) -> Reconciliation:
         return self._call(Reconciliation, "GET", _path(scheme, "months", month, "reconciliation"))
 
-    def verify(self, scheme: str) -> Verification:
-        return self._call(Verification, "GET", _path(scheme, "verification"))
+    def verify(self, scheme: str, **scope: Any) -> Verification:
+        """`scope` may have `from_month`, `to_month` and `depth`."""
+        return self._call(Verification, "GET", _path(scheme, "verification"), params=scope)
+
+    def links(self, scheme: str) -> Iterator[Link]:
+        return self._list(Link, _path(scheme, "links"))
+
+    def queue_verification(self, books: list[str] | None = None, **options: Any) -> VerificationJob:
+        body = {"books": books, **options}
+        return self._call(VerificationJob, "POST", "/v1/verifications", json=body)
+
+    def verification(self, job_id: str) -> VerificationJob:
+        return self._call(VerificationJob, "GET", f"/v1/verifications/{quote(job_id, safe='')}")
 
     def queue_study(self, **inputs: Any) -> StudySummary:
         return self._call(StudySummary, "POST", "/v1/studies", json=inputs)
@@ -248,6 +265,10 @@ class Client:
 def _path(*parts: object) -> str:
     escaped = (quote(str(part), safe="").replace(".", "%2E") for part in parts)
     return "/".join(["/v1/schemes", *escaped])
+
+
+def _condition(if_match: str | None) -> dict[str, str]:
+    return {"If-Match": if_match} if if_match else {}
 
 
 def _plain(value: Any) -> Any:

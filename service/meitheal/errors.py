@@ -58,7 +58,7 @@ class HistoryDamaged(Conflict):
 
 
 class PreconditionFailed(Refusal):
-    """The figures have changed since the preview that `If-Match` names."""
+    """`If-Match` does not name this as it stands: it has changed since, or has no `ETag`."""
 
     code = "preview_changed"
 

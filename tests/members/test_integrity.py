@@ -6,9 +6,10 @@ import httpx
 import psycopg
 import pytest
 
+from meitheal.books.schemas import VerificationScope
 from meitheal.db import bulk
 from meitheal.db.engine import Database
-from meitheal.schemes.verify import verify
+from meitheal.verification.kinds import verify
 from tests.support.service import Ledger, Service, ok, refused, tamper, unique, wait_until
 
 
@@ -35,7 +36,7 @@ MARCH = "WHERE month = '2020-03-01'"
     ],
 )
 def test_the_database_refuses_to_change_declared_member_rows(example, sql, statement):
-    (number,) = sql.execute("SELECT id FROM schemes WHERE name = %s", [example.name]).fetchone()
+    (number,) = sql.execute("SELECT id FROM books WHERE name = %s", [example.name]).fetchone()
     with pytest.raises(psycopg.errors.RestrictViolation, match="append-only"):
         sql.execute(statement.format(id=number))
 
@@ -50,16 +51,16 @@ def test_the_database_refuses_to_change_declared_member_rows(example, sql, state
         ),
         (f"DELETE FROM standing_blocks {MARCH}", "2020-03", "standing_blocks"),
         (f"DELETE FROM lif_accounts {MARCH}", "2020-03", "lif_accounts, member_id [3]"),
-        (f"UPDATE payroll_batches SET posted_by = 'other' {MARCH}", "2020-03", "members_hash"),
+        (f"UPDATE payroll_batches SET posted_by = 'other' {MARCH}", "2020-03", "payroll_batches"),
         (f"DELETE FROM payroll_blocks {MARCH}", "2020-03", "pension_accounts."),
-        (f"UPDATE member_events SET reason = 'None' {MARCH}", "2020-03", "members_hash"),
+        (f"UPDATE member_events SET reason = 'None' {MARCH}", "2020-03", "member_events"),
         (f"UPDATE ledger_months SET suspense_account = 1 {MARCH}", "2020-03", "suspense_account"),
         (
             "UPDATE movements SET pension_account = -1 WHERE type = 'gratuity'",
             "2020-02",
             "movements",
         ),
-        ("UPDATE members SET reference = 'thief' WHERE id = 0", "2020-01", "members_hash"),
+        ("UPDATE members SET reference = 'thief' WHERE id = 0", "2020-01", "members"),
     ],
 )
 def test_verification_finds_altered_member_rows(example, sql, statement, month, field):
@@ -86,7 +87,7 @@ def test_results_and_hashes_do_not_depend_on_the_size_of_a_slice(service, exampl
     monkeypatch.setattr(bulk, "SLICE", 3)
     database = Database(service.settings["database_url"])
     with database.reading() as connection:
-        assert verify(connection, example.name).ok
+        assert verify(connection, "scheme", example.name, VerificationScope()).ok
     database.close()
 
 

@@ -176,7 +176,7 @@ def test_an_auditor_can_read_lines_and_accounts_in_sql(ledger, sql):
     query = """
         SELECT earnings, employee
         FROM payroll_lines JOIN pension_accounts USING (scheme_id, month, member_id)
-        WHERE scheme_id = (SELECT id FROM schemes WHERE name = %s) ORDER BY month
+        WHERE scheme_id = (SELECT id FROM books WHERE name = %s) ORDER BY month
     """
     assert sql.execute(query, [ledger.name]).fetchall() == [(100_000, 4500), (100_100, 4504)]
 

@@ -41,7 +41,11 @@ SEAL = ("status", "etag", "hash", "declared_by")  # all that declaring adds to a
 
 # Where a reply may differ from release 0.1's, and why. Each key is a regular expression for a whole
 # place, and a place reads like "/v1/schemes/totals/months/2020-06 warnings 0 detail".
-MAY_DIFFER: dict[str, str] = {}
+MAY_DIFFER = {
+    r".*/(lives|totals)/months(/2021-03|/2020-05| items 4) etag": "a dealing has a tag to sign",
+    r".*/(taken-on/months/2020-04|winding-up/months/2020-02) etag": "the same",
+    r".*/two-keys/months(/2020-02| items 1) etag": "a ledger's tag covers its members' inputs",
+}
 
 
 def differences(then, now, place):

@@ -19,8 +19,8 @@ from meitheal.files.market import SeriesOptions, read_series
 from meitheal.files.mortality import MortalityOptions, read_mortality
 from meitheal.files.options import ImportOptions
 from meitheal.files.scenarios import read_scenarios
-from meitheal.members.enrol import read_members
-from meitheal.schemes.import_months import read_months
+from meitheal.members.inputs.enrol import read_members
+from meitheal.months.import_months import read_months
 from tests.support.workbooks import xls, xlsx
 
 

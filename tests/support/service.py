@@ -227,8 +227,9 @@ def tamper(sql, scheme, statement):
     """As a superuser can: with the triggers off."""
     with sql.transaction():
         sql.execute("SET LOCAL session_replication_role = replica")
-        (number,) = sql.execute("SELECT id FROM schemes WHERE name = %s", [scheme.name]).fetchone()
-        column = "id" if "schemes" in statement else "scheme_id"
+        (number,) = sql.execute("SELECT id FROM books WHERE name = %s", [scheme.name]).fetchone()
+        table = re.search(r"(?:UPDATE|FROM) (\w+)", statement)[1]
+        column = {"books": "id", "schemes": "id", "links": "book_id"}.get(table, "scheme_id")
         assert sql.execute(f"{statement} AND {column} = {number}").rowcount
 
 

@@ -9,7 +9,7 @@ from sqlalchemy import Connection, select
 
 from meitheal.access.work import Outcome, Work
 from meitheal.cdc import schemas
-from meitheal.cdc.year import FIRST_AGE, PLANS, PlanBook, standing
+from meitheal.cdc.year import FIRST_AGE, PLANS, PlanState, standing
 from meitheal.datasets.mortality import resolve
 from meitheal.db.paging import Window, serial
 from meitheal.errors import TooLarge
@@ -19,12 +19,12 @@ from meitheal.files.headers import Column
 from meitheal.files.table import Table
 from meitheal.kernel.cdc.valuation import FloorAboveCap
 from meitheal.kernel.ledger.accounts import age_in_years
-from meitheal.members import admission, roll
-from meitheal.members.columns import MEMBER
+from meitheal.members.roll import admission, lookup
+from meitheal.members.roll.columns import MEMBER
 from meitheal.members.schemas.members import MembersImport
 from meitheal.steps import declare, inputs, member_rows
-from meitheal.steps.book import OutOfOrder, create_book, open_book
 from meitheal.steps.schemas import PostedList
+from meitheal.steps.state import OutOfOrder, create_book, open_book
 from meitheal.steps.tables import steps
 
 DETAILS = (
@@ -55,7 +55,7 @@ def enrol(
     work: Work, name: str, reference: str, sent: schemas.PlanEnrolment
 ) -> Outcome[schemas.PlanMember]:
     book, admitted = _admit(work, name, admission.one_member(reference, sent, DETAILS))
-    _, joined = roll.find_member(work.connection, book.id, reference)
+    _, joined = lookup.find_member(work.connection, book.id, reference)
     member = schemas.PlanMember(
         member=reference, date_of_birth=sent.date_of_birth, first_year=joined.year
     )
@@ -121,7 +121,7 @@ def statement(
     connection: Connection, name: str, reference: str, window: Window
 ) -> Page[schemas.PlanStatementYear]:
     book = open_book(connection, PLANS, name)
-    member_id, joined = roll.find_member(connection, book.id, reference)
+    member_id, joined = lookup.find_member(connection, book.id, reference)
     query = select(steps.c.number, steps.c.month, steps.c.figures["real_indexation"].astext)
     items, after = [], window.after(serial) or 0
     for number, month, real in connection.execute(
@@ -145,14 +145,16 @@ def statement(
     return window.page(items, lambda item: item.year)
 
 
-def _year(connection: Connection, name: str, year: int, lock: bool = False) -> tuple[PlanBook, int]:
+def _year(
+    connection: Connection, name: str, year: int, lock: bool = False
+) -> tuple[PlanState, int]:
     book = open_book(connection, PLANS, name, lock)
     if year < book.terms.start_month.year:
         raise OutOfOrder(f"The plan starts in {book.terms.start_month.year}.", field="year")
     return book, year - book.terms.start_month.year
 
 
-def _admit(work: Work, name: str, table: Table) -> tuple[PlanBook, admission.Admitted]:
+def _admit(work: Work, name: str, table: Table) -> tuple[PlanState, admission.Admitted]:
     book = open_book(work.connection, PLANS, name, lock=True)
     month = book.step(book.count).month
     _require_count(table, "lives")
@@ -170,8 +172,8 @@ def _admit(work: Work, name: str, table: Table) -> tuple[PlanBook, admission.Adm
             is_late, "accrued_pension", "is only for the plan's first year", "opening_not_allowed"
         )
 
-    admitted = admission.admit(work, book.id, name, month, table, check)
-    if roll.member_count(work.connection, book.id) > inputs.MAX_MEMBERS:
+    admitted = admission.admit(work, book.book, book.count + 1, month, table, check)
+    if lookup.member_count(work.connection, book.id) > inputs.MAX_MEMBERS:
         raise TooLarge(f"A plan may have up to {inputs.MAX_MEMBERS:,} members.", field="file")
     return book, admitted
 
@@ -183,7 +185,7 @@ def _require_count(table: Table, column: str) -> None:
     )
 
 
-def _present(book: PlanBook) -> schemas.CdcPlan:
+def _present(book: PlanState) -> schemas.CdcPlan:
     return schemas.CdcPlan(
         **dict(book.terms), plan=book.name, open_year=book.step(book.count).month.year
     )

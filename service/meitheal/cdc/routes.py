@@ -4,6 +4,8 @@ from typing import Annotated
 
 from fastapi import Query, Response
 
+from meitheal.books.refusals import BookExists, BookNotFound, ValuationMissing
+from meitheal.books.sign_off import SIGN_OFF_REFUSALS
 from meitheal.cdc import operations, schemas
 from meitheal.cdc.year import PLANS
 from meitheal.datasets.mortality import TABLE_REFUSALS
@@ -17,22 +19,19 @@ from meitheal.http.routing import FileBody, IfMatch, Routes, example_body, in_pa
 from meitheal.kernel.cdc.booking import NoAssets
 from meitheal.kernel.cdc.valuation import FloorAboveCap, NoSolution
 from meitheal.kernel.money import FigureOutOfRange
-from meitheal.members import admission
 from meitheal.members.refusals import MemberExists, MemberNotFound
+from meitheal.members.roll import admission
 from meitheal.members.schemas.members import MembersImport
-from meitheal.schemes.refusals import SchemeExists, SchemeNotFound, ValuationMissing
-from meitheal.schemes.schemas.months import Verification
-from meitheal.schemes.sign_off import SIGN_OFF_REFUSALS
-from meitheal.steps import book, declare, inputs
+from meitheal.steps import inputs, state
 from meitheal.steps.schemas import Listed, PostedList
 
 catalogue = Routes("/v1/cdc-plans", "CDC plans")
-routes = catalogue.under("/{plan}", SchemeNotFound, HistoryDamaged)
-years = routes.under("/years/{year}", book.OutOfOrder)
+routes = catalogue.under("/{plan}", BookNotFound, HistoryDamaged)
+years = routes.under("/years/{year}", state.OutOfOrder)
 valued = years.under(
     "",
     ValuationMissing,
-    book.NoMembers,
+    state.NoMembers,
     NoAssets,
     NoSolution,
     FigureOutOfRange,
@@ -47,7 +46,7 @@ Year = Annotated[
 Options = Annotated[ImportOptions, Query()]
 
 
-@catalogue.put("/{plan}", "admin", SchemeExists, FloorAboveCap, *TABLE_REFUSALS, creates=True)
+@catalogue.put("/{plan}", "admin", BookExists, FloorAboveCap, *TABLE_REFUSALS, creates=True)
 def create_plan(
     call: Call,
     plan: PlanName,
@@ -66,7 +65,7 @@ def get_plan(call: Call, plan: PlanName) -> schemas.CdcPlan:
 @catalogue.listing("", "reader", Listed)
 def list_plans(call: Call, listing: Listing) -> Page[Listed] | Response:
     """List the plans that this key may see."""
-    return listing.of(lambda window: call.read(book.list_books, call.caller, PLANS.kind, window))
+    return listing.of(lambda window: call.read(state.list_books, call.caller, PLANS.kind, window))
 
 
 @routes.put("/members/{member:path}", "operator", MemberExists, creates=True)
@@ -103,7 +102,7 @@ def import_plan_members(
 @years.put(
     "/salaries",
     "operator",
-    book.AlreadyDeclared,
+    state.AlreadyDeclared,
     creates=True,
     file=FileBody(
         "member,salary\nC-001,40000\n",
@@ -125,7 +124,7 @@ def post_salaries(
 @years.put(
     "/deaths",
     "operator",
-    book.AlreadyDeclared,
+    state.AlreadyDeclared,
     creates=True,
     file=FileBody(
         "member,deaths\nborn-1950,1\n",
@@ -144,7 +143,7 @@ def post_plan_deaths(
     return call.write(operations.post_list, plan, year, table)
 
 
-@valued.put("/valuation", "operator", book.AlreadyDeclared, creates=True)
+@valued.put("/valuation", "operator", state.AlreadyDeclared, creates=True)
 def post_plan_valuation(
     call: Call,
     plan: PlanName,
@@ -187,9 +186,3 @@ def get_plan_statement(
 ) -> Page[schemas.PlanStatementYear] | Response:
     """Show a member's years, with the nominal benefit and the projected one kept apart."""
     return listing.of(lambda window: call.read(operations.statement, plan, member, window))
-
-
-@routes.get("/verification", "reader")
-def verify_plan(call: Call, plan: PlanName) -> Verification:
-    """Recompute every declared year. `months_verified` counts them."""
-    return call.read(declare.verify, PLANS, plan)

@@ -19,7 +19,7 @@ from meitheal.fields import (
 )
 from meitheal.kernel.cdc.accrual import Design
 from meitheal.schemes.schemas.member_rules import Share
-from meitheal.steps.schemas import Figures, ProductTerms, Sealed
+from meitheal.steps.schemas import ProductTerms, Sealed, StepFigures
 
 Rate = Annotated[Decimal, Exact("-0.2", "0.5")]
 Count = Annotated[Whole, Field(ge=1, le=10**8)]
@@ -130,7 +130,7 @@ class Price(Reply):
     )
 
 
-class YearFigures(Figures):
+class YearFigures(StepFigures):
     year: int
     month: MonthField
     members: int

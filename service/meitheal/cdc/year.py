@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from sqlalchemy import Connection
 
+from meitheal.books.refusals import ValuationMissing
 from meitheal.cdc import schemas
 from meitheal.cdc.schemas import PlanTerms, PlanValuation
 from meitheal.cdc.tables import cdc_benefits
@@ -21,36 +22,35 @@ from meitheal.kernel.cdc.valuation import Basis, Lives
 from meitheal.kernel.ledger.accounts import age_in_years
 from meitheal.kernel.money import to_cents
 from meitheal.kernel.months import Month
-from meitheal.members.admission import enrolled
-from meitheal.schemes.refusals import ValuationMissing
-from meitheal.steps.book import Book, NoMembers, Posted, Product, Step, Worked
+from meitheal.members.roll.admission import enrolled
 from meitheal.steps.inputs import ABSENT, spread_over
 from meitheal.steps.member_rows import joined
+from meitheal.steps.state import NoMembers, Posted, Product, ProductState, Step, Worked
 
-PlanBook = Book[PlanTerms]
+PlanState = ProductState[PlanTerms]
 FIRST_AGE = 14
 
 
-def _month_of(book: PlanBook, number: int) -> Month:
+def _month_of(book: PlanState, number: int) -> Month:
     return book.terms.start_month + 12 * number
 
 
-def _step(book: PlanBook, number: int) -> Step:
+def _step(book: PlanState, number: int) -> Step:
     month = _month_of(book, number)
     return Step(
         f"The year {month.year}",
+        "year",
         month,
         cdc_benefits,
         schemas.PlanYear,
         partial(_work_out, book, number),
-        True,
     )
 
 
 PLANS = Product("CDC plan", PlanTerms, _step)
 
 
-def standing(connection: Connection, book: PlanBook, number: int) -> Arrays:
+def standing(connection: Connection, book: PlanState, number: int) -> Arrays:
     """Who was alive a year ago or joins now, with their age now."""
     month = _month_of(book, number)
     new = enrolled(
@@ -66,7 +66,7 @@ def standing(connection: Connection, book: PlanBook, number: int) -> Arrays:
 
 
 def _work_out(
-    book: PlanBook, number: int, connection: Connection, inputs: Mapping[str, Posted], stored: Any
+    book: PlanState, number: int, connection: Connection, inputs: Mapping[str, Posted], stored: Any
 ) -> Worked:
     terms, month = book.terms, _month_of(book, number)
     if "valuation" not in inputs:

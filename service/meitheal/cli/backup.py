@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from meitheal.cli.options import DataDir, existing_database, settings_for
-from meitheal.cli.verify import report
+from meitheal.cli.verify import verify_database
 from meitheal.db.startup import open_database
 from meitheal.errors import SetupError
 
@@ -16,7 +16,7 @@ def backup(
     data_dir: DataDir = None,
 ) -> None:
     """Save the whole database, while the service runs or not."""
-    from meitheal.backup import back_up
+    from meitheal.backup.archive import back_up
 
     if file.exists():
         raise SetupError(f"{file} exists already. Choose another name.")
@@ -32,10 +32,9 @@ def restore(
     file: Annotated[Path, typer.Argument(exists=True, dir_okay=False)], data_dir: DataDir = None
 ) -> None:
     """Load a backup into an empty database, then verify every hash."""
-    from meitheal import backup
-    from meitheal.verification import verify_all
+    from meitheal.backup import archive
 
     with open_database(settings_for(data_dir), migrated=False) as database:
-        manifest = backup.restore(database, file)
+        manifest = archive.restore(database, file)
         print(f"Restored {sum(table.rows for table in manifest.tables):,} rows.")
-        report(verify_all(database))
+        verify_database(database)

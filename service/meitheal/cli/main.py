@@ -12,7 +12,7 @@ from meitheal import __version__
 from meitheal.cli import admin, backup, demo, keys, replay, serve, study, verify, worker
 from meitheal.client import ApiError
 from meitheal.errors import Refusal, SetupError
-from meitheal.validation import invalid
+from meitheal.fields.validation import invalid
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for command in (

@@ -15,9 +15,9 @@ from meitheal.cli.options import DataDir, settings_for
 from meitheal.db.engine import Database
 from meitheal.db.startup import open_database
 from meitheal.errors import SetupError
-from meitheal.logs import start_logging
-from meitheal.processes import end_with_parent, kept_running
 from meitheal.settings import Settings
+from meitheal.system.logs import start_logging
+from meitheal.system.processes import end_with_parent, kept_running
 
 LISTENING = "Meitheal is listening on "
 _SHORTEST_GOOD_KEY = 20
@@ -28,7 +28,9 @@ def serve(
     port: Annotated[int, typer.Option(min=0, max=65535, help="0 picks a free one.")] = 8000,
     data_dir: DataDir = None,
     workers: Annotated[int, typer.Option(min=1, max=64, help="API processes.")] = 1,
-    study_worker: Annotated[bool, typer.Option(help="Also run a worker for studies.")] = True,
+    study_worker: Annotated[
+        bool, typer.Option(help="Also run a worker for studies and verifications.")
+    ] = True,
     demo: Annotated[
         bool, typer.Option("--demo", help="Fill an empty database with invented data.")
     ] = False,
@@ -49,7 +51,7 @@ def serve(
         if configured and len(configured) < _SHORTEST_GOOD_KEY:
             print("Warning: MEITHEAL_ADMIN_KEY is short enough to guess.", file=sys.stderr)
         if demo:
-            from meitheal.demo_data import fill
+            from meitheal.demo.data import fill
 
             print(fill(database), flush=True)
         # Each API process finds the database here, whichever kind it is.

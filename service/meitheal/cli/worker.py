@@ -8,16 +8,16 @@ import typer
 
 from meitheal.cli.options import DataDir, settings_for
 from meitheal.db.startup import open_database
-from meitheal.logs import start_logging
+from meitheal.system.logs import start_logging
 
 
 def worker(
     data_dir: DataDir = None,
     cores: Annotated[int | None, typer.Option(min=1, help="By default, all of them.")] = None,
 ) -> None:
-    """Run queued studies, one at a time. Start as many workers as you like."""
+    """Run queued studies and verifications, one of each at a time. Start as many workers as you like."""
+    from meitheal.jobs.worker import work
     from meitheal.studies.cores import Cores
-    from meitheal.studies.worker import work
 
     settings = settings_for(data_dir)
     start_logging(settings.log_level)

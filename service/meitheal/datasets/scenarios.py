@@ -7,12 +7,12 @@ from sqlalchemy import Connection, select
 from sqlalchemy.dialects.postgresql import insert
 
 from meitheal.access.work import Outcome, Work
+from meitheal.books.hashing import digest
 from meitheal.datasets.schemas import ScenarioSet
 from meitheal.datasets.store import DatasetExists, DatasetNotFound
 from meitheal.datasets.tables import scenario_sets
 from meitheal.db.bulk import fetch_row
 from meitheal.files.scenarios import ScenarioFile
-from meitheal.hashing import digest
 from meitheal.kernel.numbers import Floats
 
 

@@ -9,11 +9,11 @@ from sqlalchemy import Connection, Row
 from sqlalchemy.dialects.postgresql import insert
 
 from meitheal.access.work import Work
+from meitheal.books.hashing import digest
 from meitheal.datasets.tables import datasets
 from meitheal.db.paging import Window
 from meitheal.errors import Conflict, NotFound
 from meitheal.files.options import Reading
-from meitheal.hashing import digest
 from meitheal.kernel.alerts import Alert
 from meitheal.kernel.numbers import Floats
 

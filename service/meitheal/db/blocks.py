@@ -1,14 +1,17 @@
-"""Fixed-width records packed by block of members, so that a month's are read in bulk.
+"""Records packed by block of members, so that a month's are read in bulk.
 
-A table of blocks has `scheme_id`, `month`, `block` and `records`. A record starts with `member_id`.
+A table of blocks has `scheme_id`, `month`, `block`, `widths` and `records`. A record is big-endian
+whole numbers, starting with `member_id`. `widths` has a digit for each field: its size in bytes, or
+0 if it is left out because it is always zero. So a field can be added at the end, and older blocks
+read it as zero.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cache
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from sqlalchemy import Connection, Table
 
 from meitheal.db import bulk
@@ -16,40 +19,43 @@ from meitheal.db.bulk import Arrays, Selection
 from meitheal.kernel.months import Month
 from meitheal.kernel.numbers import Ints
 
-Records = NDArray[np.void]
+_PERSONAL = np.dtype(">i4")
 
 
 @dataclass(frozen=True)
 class Blocks:
-    """`record` and `members` are part of the storage format."""
+    """The order of `fields`, and `members`, are part of the storage format."""
 
     table: Table
-    record: np.dtype[Any]
+    fields: tuple[str, ...]
     members: int  # to a block
-
-    def pack(self, arrays: Mapping[str, Ints]) -> Records:
-        """The arrays must be in order of member."""
-        records = np.empty(len(arrays["member_id"]), self.record)
-        for name in self.record.names or ():
-            records[name] = arrays[name]
-        return records
+    least_widths: Mapping[str, int] = field(default_factory=dict)
+    # This field is kept in a column of its own name, apart from the records, which are sealed.
+    personal: str | None = None
 
     def write(
-        self, connection: Connection, scheme_id: int, month: Month, records: Records, **more: int
+        self, connection: Connection, scheme_id: int, month: Month, arrays: Arrays, **more: int
     ) -> None:
-        """`more` gives values for the table's other columns, which are bigint."""
-        blocks = records["member_id"] // self.members
-        starts = np.flatnonzero(np.diff(blocks, prepend=-1))
-        packed = records.view(np.uint8).data
-        edges = [*(starts * self.record.itemsize).tolist(), len(packed)]
-        columns = ", ".join(["scheme_id", "month", "block", "records", *more])
+        """The arrays are in order of member. `more` is for the table's other, bigint, columns."""
+        widths = "".join(str(self._width(name, arrays.get(name))) for name in self.fields)
+        records = np.empty(len(arrays["member_id"]), _record(self.fields, widths))
+        for name in records.dtype.names or ():
+            records[name] = arrays[name]
+        parts = {"records": records}
+        if self.personal:
+            parts[self.personal] = arrays[self.personal].astype(_PERSONAL)
+        blocks = arrays["member_id"] // self.members
+        starts = np.flatnonzero(np.diff(blocks, prepend=-1)).tolist()
+        packed = [(each.view(np.uint8).data, each.itemsize) for each in parts.values()]
+        columns = ", ".join(["scheme_id", "month", "widths", *more, "block", *parts])
+        same = (scheme_id, month.first_day, widths.rstrip("0"), *more.values())
         statement = f"COPY {self.table.name} ({columns}) FROM STDIN BINARY"
         with bulk.driver(connection).cursor() as cursor, cursor.copy(statement) as copy:
-            copy.set_types(["int4", "date", "int4", "bytea", *["int8"] * len(more)])
-            for block, start, end in zip(blocks[starts].tolist(), edges, edges[1:], strict=False):
-                copy.write_row(
-                    (scheme_id, month.first_day, block, packed[start:end], *more.values())
-                )
+            types = ["int4", "date", "text", *["int8"] * len(more), "int4"]
+            copy.set_types([*types, *["bytea"] * len(parts)])
+            for start, end in zip(starts, [*starts[1:], len(blocks)], strict=False):
+                own = (data[start * size : end * size] for data, size in packed)
+                copy.write_row((*same, blocks.item(start), *own))
 
     def read(
         self, connection: Connection, scheme_id: int, month: Month, selection: Selection, *more: str
@@ -57,17 +63,49 @@ class Blocks:
         """In no particular order, with those other columns repeated for each record."""
         numbers = selection.ids // self.members
         blocks = Selection(numbers[np.diff(numbers, prepend=-1) > 0]).where("block")
-        parts = ["records", "int4send(length(records))", *(f"int8send({name})" for name in more)]
-        aggregates = ", ".join(f"coalesce(string_agg({part}, ''), '')" for part in parts)
-        packed, sizes, *others = bulk.fetch_row(
+        parts = ["records", self.personal or "NULL::bytea", "int4send(octet_length(records))"]
+        parts += [f"int8send({name})" for name in more]
+        aggregates = ", ".join(f"string_agg({part}, '')" for part in parts)
+        groups = bulk.fetch_rows(
             connection,
-            f"SELECT {aggregates} FROM {self.table.name} "
-            f"WHERE scheme_id = {scheme_id} AND month = '{month.first_day}' AND {blocks}",
+            f"SELECT widths, {aggregates} FROM {self.table.name} WHERE scheme_id = {scheme_id} "
+            f"AND month = '{month.first_day}' AND {blocks} GROUP BY widths",
         )
-        records = np.frombuffer(packed, self.record)
-        arrays = {name: records[name].astype(np.int64) for name in self.record.names or ()}
-        counts = np.frombuffer(sizes, ">i4") // self.record.itemsize
-        for name, values in zip(more, others, strict=True):
-            arrays[name] = np.repeat(np.frombuffer(values, ">i8").astype(np.int64), counts)
+        found = [self._unpacked(more, *group) for group in groups]
+        arrays = bulk.concatenated(found, [*self.fields, *more])
         wanted = selection.contains(arrays["member_id"])
         return arrays if wanted.all() else {name: each[wanted] for name, each in arrays.items()}
+
+    def _width(self, name: str, values: Ints | None) -> int:
+        least = self.least_widths.get(name, 0)
+        if name == self.personal or values is None or not values.any():
+            return least
+        largest = max(int(values.max()), -1 - int(values.min()))
+        return max(least, next(size for size in (1, 2, 4, 8) if largest < 2 ** (8 * size - 1)))
+
+    def _unpacked(
+        self,
+        more: tuple[str, ...],
+        widths: str,
+        packed: bytes,
+        personal: bytes | None,
+        sizes: bytes,
+        *others: bytes,
+    ) -> Arrays:
+        records = np.frombuffer(packed, _record(self.fields, widths))
+        arrays = {name: np.zeros(len(records), np.int64) for name in self.fields}
+        arrays |= {name: records[name].astype(np.int64) for name in records.dtype.names or ()}
+        if self.personal and personal is not None:
+            arrays[self.personal] = np.frombuffer(personal, _PERSONAL).astype(np.int64)
+        counts = np.frombuffer(sizes, ">i4") // records.itemsize
+        for name, values in zip(more, others, strict=True):
+            arrays[name] = np.repeat(np.frombuffer(values, ">i8").astype(np.int64), counts)
+        return arrays
+
+
+@cache
+def _record(fields: tuple[str, ...], widths: str) -> np.dtype[Any]:
+    if len(widths) > len(fields):
+        raise ValueError("A block has more fields than this release knows.")
+    sized = zip(fields, widths, strict=False)
+    return np.dtype([(name, f">i{width}") for name, width in sized if width != "0"])

@@ -91,11 +91,21 @@ def driver(connection: Connection) -> psycopg.Connection[Any]:
     return raw
 
 
-def fetch_row(connection: Connection, query: str, *values: object) -> tuple[Any, ...]:
+def fetch_rows(connection: Connection, query: str, *values: object) -> list[tuple[Any, ...]]:
     # Not prepared: these statements name a month's own table, so few are ever repeated.
-    row = driver(connection).execute(query, values, binary=True, prepare=False).fetchone()
-    assert row is not None
-    return tuple(row)
+    return driver(connection).execute(query, values, binary=True, prepare=False).fetchall()
+
+
+def fetch_row(connection: Connection, query: str, *values: object) -> tuple[Any, ...]:
+    (row,) = fetch_rows(connection, query, *values)
+    return row
+
+
+def concatenated(parts: Sequence[Arrays], names: Sequence[str]) -> Arrays:
+    if len(parts) == 1:
+        return parts[0]
+    empty = np.zeros(0, np.int64)
+    return {name: np.concatenate([empty, *(part[name] for part in parts)]) for name in names}
 
 
 def read_arrays(
@@ -139,6 +149,19 @@ def copy_packed(
     with driver(connection).cursor() as cursor, cursor.copy(statement) as copy:
         for part in (_COPY_START, rows, _COPY_END):
             copy.write(part)
+
+
+def copied_out(connection: Connection, query: str) -> Iterator[bytearray]:
+    """The query's rows as `packed` would give them, in parts that fit in memory."""
+    held, start = bytearray(), len(_COPY_START)
+    statement = f"COPY ({query}) TO STDOUT (FORMAT binary)"
+    with driver(connection).cursor() as cursor, cursor.copy(statement) as copy:
+        for row in copy:
+            if len(held) > 2**20:
+                yield held[start:]
+                held, start = bytearray(), 0
+            held += row
+    yield held[start : -len(_COPY_END)]
 
 
 def copy_frame(connection: Connection, table: Table, frame: pl.DataFrame) -> None:

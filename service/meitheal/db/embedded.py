@@ -18,7 +18,7 @@ from sqlalchemy import URL
 
 from meitheal.db.installation import SUPERUSER, Installation
 from meitheal.errors import SetupError
-from meitheal.processes import signal_at_parents_end
+from meitheal.system.processes import signal_at_parents_end
 
 _START_SECONDS = 300  # recovery after a crash can be slow
 _START_ATTEMPTS = 40  # a killed parent's server may take a moment to let go of the cluster

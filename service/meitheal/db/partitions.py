@@ -1,6 +1,6 @@
 """Tables with a row for every member in every period, stored as a partition for each period.
 
-A partition is filled on its own, indexed, sealed and then attached, all in the declaration's
+A partition is filled on its own, indexed, closed to writes and then attached, all in the declaration's
 transaction. Readers name it directly, which takes no lock on any other.
 """
 
@@ -38,9 +38,13 @@ def is_partition(table_name: str) -> bool:
     return re.search(r"_\d+_\d{4}_\d\d$", table_name) is not None
 
 
-def parts_of(partition_name: str) -> tuple[str, int, Month]:
+def partition_name(table: str, scheme_id: int, month: Month) -> str:
+    return f"{table}_{scheme_id}_{month.year}_{month.number:02d}"
+
+
+def parts_of(name: str) -> tuple[str, int, Month]:
     """Its table's name, its scheme and its month."""
-    table, scheme_id, year, number = partition_name.rsplit("_", 3)
+    table, scheme_id, year, number = name.rsplit("_", 3)
     return table, int(scheme_id), Month.of(int(year), int(number))
 
 
@@ -56,7 +60,7 @@ class Partition:
 
     @property
     def name(self) -> str:
-        return f"{self.table.name}_{self.scheme_id}_{self.month.year}_{self.month.number:02d}"
+        return partition_name(self.table.name, self.scheme_id, self.month)
 
     def read(
         self, connection: Connection, members: Selection | None, names: Sequence[str] | None = None
@@ -85,7 +89,7 @@ class PartitionWriter:
     """Takes rows in order of member. With no connection it only hashes them."""
 
     def __init__(self, partition: Partition, connection: Connection | None) -> None:
-        self._partition, self._connection = partition, connection
+        self.partition, self._connection = partition, connection
         self._columns = own_columns(partition.table)
         self.digest = hashlib.sha256()
         if connection:
@@ -102,10 +106,10 @@ class PartitionWriter:
         rows = bulk.packed(self._columns, arrays)
         self.digest.update(rows)
         if self._connection and len(rows):
-            bulk.copy_packed(self._connection, self._partition.name, self._columns, rows)
+            bulk.copy_packed(self._connection, self.partition.name, self._columns, rows)
 
-    def seal(self) -> None:
-        name = self._partition.name
+    def finish(self) -> None:
+        name = self.partition.name
         self._run(
             f"CREATE UNIQUE INDEX ON {name} (member_id) WITH (fillfactor = 100)",
             f"CREATE TRIGGER append_only BEFORE INSERT OR UPDATE OR DELETE OR TRUNCATE ON {name} "
@@ -114,7 +118,7 @@ class PartitionWriter:
 
     def attach(self) -> None:
         """Do this last: other schemes' attachments wait for it to commit."""
-        part = self._partition
+        part = self.partition
         low, high = (
             f"({part.scheme_id}, '{each.first_day}')" for each in (part.month, part.month + 1)
         )

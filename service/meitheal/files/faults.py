@@ -7,8 +7,8 @@ from typing import Literal
 import polars as pl
 
 from meitheal.errors import Fault, Invalid, Refusal
+from meitheal.fields.validation import MAX_FAULTS, summary
 from meitheal.files.cells import ROW, as_written
-from meitheal.validation import MAX_FAULTS, summary
 
 
 class InvalidFile(Invalid):

@@ -38,7 +38,7 @@ class Header:
 
 
 @dataclass(frozen=True)
-class Grid:
+class CellGrid:
     path: Path
     separator: str
     sheet: str | None = None

@@ -13,7 +13,7 @@ from meitheal.files.aligned import ANY_GAPS, WIDE_GAPS, AlignedGrid
 from meitheal.files.cells import SPACES
 from meitheal.files.decoding import decode, too_many_rows
 from meitheal.files.faults import AmbiguousFile, InvalidFile
-from meitheal.files.grid import Grid, Head, Header
+from meitheal.files.grid import CellGrid, Head, Header
 from meitheal.files.limits import MAX_COLUMNS, MAX_FILE_BYTES, MAX_ROWS
 from meitheal.files.options import Reading, ReadOptions
 from meitheal.files.workbook import read_sheets
@@ -21,7 +21,7 @@ from meitheal.files.workbook import read_sheets
 _SEPARATORS = {",": "comma", ";": "semicolon", "\t": "tab", "|": "bar", " ": "spaces"}
 _NOT_TABLES = {b"%PDF": "a PDF", b"\x1f\x8b": "compressed", b"<": "HTML or XML"}
 
-AnyGrid = Grid | AlignedGrid
+AnyGrid = CellGrid | AlignedGrid
 
 
 @dataclass(frozen=True)
@@ -88,9 +88,9 @@ def _grids(
         raise InvalidFile("The file is empty.", field="file")
     grids: list[AnyGrid]
     if declared := re.match(r'"?sep=([\t!#-/:-@|~^])"? *\n', first_lines, re.IGNORECASE):
-        grids = [Grid(text.path, declared[1])]
+        grids = [CellGrid(text.path, declared[1])]
     else:
-        grids = [Grid(text.path, separator) for separator in ",;\t|"]
+        grids = [CellGrid(text.path, separator) for separator in ",;\t|"]
         grids += [AlignedGrid(text.path, WIDE_GAPS), AlignedGrid(text.path, ANY_GAPS)]
     return grids, reading, text.is_assumed
 

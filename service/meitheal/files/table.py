@@ -11,6 +11,7 @@ import polars as pl
 from pydantic import BaseModel, ValidationError
 
 from meitheal.errors import Fault
+from meitheal.fields.validation import describe
 from meitheal.files import references
 from meitheal.files.cells import ROW
 from meitheal.files.dates import read_dates
@@ -24,7 +25,6 @@ from meitheal.files.source import Found, find_table
 from meitheal.files.totals import check_totals, ends_in_bare_total
 from meitheal.kernel.money import RATE_PLACES, to_cents, units
 from meitheal.kernel.months import Month
-from meitheal.validation import describe
 
 _TYPES: dict[Kind, pl.DataType] = {
     "reference": pl.String(),

@@ -13,13 +13,13 @@ from pathlib import Path
 
 from meitheal.errors import TooLarge
 from meitheal.files.faults import InvalidFile
-from meitheal.files.grid import Grid
+from meitheal.files.grid import CellGrid
 from meitheal.files.limits import MAX_UNPACKED_BYTES, MAX_WORKBOOK_MEMORY, MAX_WORKBOOK_SECONDS
 
 _ADVICE = "Save the table as CSV."
 
 
-def read_sheets(path: Path, sheet: str | None, scratch: Path) -> list[Grid]:
+def read_sheets(path: Path, sheet: str | None, scratch: Path) -> list[CellGrid]:
     """The sheet named, or else every visible one."""
     _check_unpacked_size(path)
     try:
@@ -44,7 +44,7 @@ def read_sheets(path: Path, sheet: str | None, scratch: Path) -> list[Grid]:
         raise _too_large(result["too_large"])
     if not result["converted"]:
         raise InvalidFile(f"Set `sheet` to one of: {', '.join(result['all'])}.", field="sheet")
-    return [Grid(scratch / f"{n}.csv", ",", name) for n, name in enumerate(result["converted"])]
+    return [CellGrid(scratch / f"{n}.csv", ",", name) for n, name in enumerate(result["converted"])]
 
 
 def _check_unpacked_size(path: Path) -> None:

@@ -16,8 +16,8 @@ from starlette.exceptions import HTTPException
 from starlette.types import Message
 
 from meitheal.errors import Invalid, Malformed, TooLarge
+from meitheal.fields.validation import invalid
 from meitheal.files.limits import MAX_FILE_BYTES
-from meitheal.validation import invalid
 
 MAX_JSON_BYTES = 2**20
 MAX_JSON_LIST_BYTES = 32 * 2**20

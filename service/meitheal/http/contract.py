@@ -5,8 +5,8 @@ from typing import Any
 from fastapi import FastAPI
 from fastapi.responses import JSONResponse
 
+from meitheal.fields.validation import Problem
 from meitheal.http.routing import SCHEMAS
-from meitheal.validation import Problem
 
 DOCS_CONTRACT = "/docs/contract.json"
 

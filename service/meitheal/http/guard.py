@@ -12,7 +12,7 @@ from starlette.concurrency import run_in_threadpool
 from meitheal.access.caller import Caller
 from meitheal.access.keys import authenticate
 from meitheal.access.schemas import Role
-from meitheal.errors import Invalid, Unauthenticated
+from meitheal.errors import Invalid, PreconditionFailed, Unauthenticated
 from meitheal.http.bodies import MAX_JSON_BYTES, JsonRequest, bounded, parse_json
 
 ROLE = "x-role"
@@ -30,12 +30,15 @@ class GuardedRoute(APIRoute):
         role = (self.openapi_extra or {})[ROLE]
         known = set(_query_names(self.dependant))
         takes_file = "requestBody" in (self.openapi_extra or {})
+        takes_tag = any(each.name == "if_match" for each in self.dependant.header_params)
 
         async def guarded(request: Request) -> Response:
             database = request.app.state.database
             caller = await run_in_threadpool(authenticate, database, _secret(request))
             admit(request, caller, role)
             _check_query(request, known)
+            if request.method != "GET" and not takes_tag:
+                _refuse_tag(request)
             if takes_file or request.method == "GET":
                 return await handle(request)
             body = await bounded(request, MAX_JSON_BYTES).body()
@@ -60,6 +63,14 @@ def _secret(request: Request) -> str:
     if kind.lower() != "bearer" or not secret.strip():
         raise Unauthenticated("Send a key, as 'Authorization: Bearer KEY'.")
     return secret.strip()
+
+
+def _refuse_tag(request: Request) -> None:
+    # Otherwise the caller would think that the write had been made on a condition.
+    if request.headers.get("if-match", "*").strip() != "*":
+        raise PreconditionFailed(
+            "This route has no ETag to match. Send it without If-Match.", field="If-Match"
+        )
 
 
 def _query_names(dependant: Dependant) -> Iterator[str]:

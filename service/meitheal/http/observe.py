@@ -12,7 +12,7 @@ from prometheus_client.multiprocess import MultiProcessCollector
 from starlette.datastructures import Headers, MutableHeaders
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from meitheal import logs
+from meitheal.system import logs
 
 _REQUESTS = Counter("meitheal_requests", "Requests answered.", ["method", "route", "status"])
 _SECONDS = Histogram(

@@ -15,8 +15,8 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from meitheal import errors
 from meitheal.errors import Refusal
-from meitheal.logs import fault_text
-from meitheal.validation import MAX_FAULTS, invalid, place_in
+from meitheal.fields.validation import MAX_FAULTS, invalid, place_in
+from meitheal.system.logs import fault_text
 
 MEDIA_TYPE = "application/problem+json"
 

@@ -28,7 +28,7 @@ Decorator = Callable[[Endpoint], Endpoint]
 Declare = Callable[..., Decorator]
 
 IfMatch = Annotated[
-    str | None, Header(description="The preview's `ETag`: declare those figures or nothing.")
+    str | None, Header(description="An `ETag`: act on what had that tag, or do nothing.")
 ]
 
 SCHEMAS = "#/components/schemas/{model}"
@@ -113,11 +113,12 @@ class Routes:
         file: FileBody | None = None,
         status: int | None = None,
         media_type: str | None = None,
+        name: str | None = None,
     ) -> Decorator:
         extra: dict[str, Any] = {ROLE: role, "security": [{"key": []}]}
         refusals += self._refusals
         if method != "GET":
-            refusals += (errors.Malformed, errors.TooLarge)
+            refusals += (errors.Malformed, errors.TooLarge, errors.PreconditionFailed)
         if method == "POST" and (creates or status):
             extra["parameters"] = [_IDEMPOTENCY_KEY]
             refusals += (IdempotencyKeyReused,)
@@ -141,7 +142,8 @@ class Routes:
                 response_model=None if media_type else model,
                 response_class=Response if media_type else Default(JSONResponse),
                 status_code=status,
-                operation_id=endpoint.__name__,
+                name=name,
+                operation_id=name or endpoint.__name__,
                 description=f"{inspect.getdoc(endpoint)}\n\nRole: `{role}`.",
                 response_description="Nothing new was created." if creates else "Done.",
                 responses=responses,
@@ -155,10 +157,15 @@ class Routes:
         return self._route("GET", path, "reader", *refusals, media_type=media_type)
 
     def listing(
-        self, path: str, role: Role, item: type[BaseModel], *refusals: type[Refusal]
+        self,
+        path: str,
+        role: Role,
+        item: type[BaseModel],
+        *refusals: type[Refusal],
+        name: str | None = None,
     ) -> Decorator:
         page = Page[item]  # type: ignore[valid-type]
-        return self._route("GET", path, role, *refusals, reply=page, csv=True)
+        return self._route("GET", path, role, *refusals, reply=page, csv=True, name=name)
 
 
 def example_body(example: Any) -> Any:

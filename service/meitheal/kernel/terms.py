@@ -9,6 +9,7 @@ from typing import Any
 from meitheal.kernel.money import percent_text
 from meitheal.kernel.months import Month
 from meitheal.kernel.refusal import Invalid
+from meitheal.kernel.rules_versions import RULES_VERSION
 
 MAX_CHARGE = "0.1"
 # A rise in both the charge and the buffer's margin, over whatever they would have been.
@@ -52,6 +53,7 @@ class Terms:
     lif_entry_age: int
     lif_years: int
     lif_deduction: Fraction
+    rules_version: int = RULES_VERSION
 
 
 @dataclass(frozen=True)

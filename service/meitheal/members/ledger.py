@@ -4,27 +4,23 @@ from sqlalchemy import Connection
 
 from meitheal.kernel.months import Month
 from meitheal.members.refusals import NoLedger
-from meitheal.schemes.books import Books, Lock, read_books, read_draft
 from meitheal.schemes.refusals import MonthDealt, MonthDeclared
+from meitheal.schemes.state import Lock, SchemeState, read_scheme
 
 
-def open_ledger(connection: Connection, name: str, lock: Lock | None = None) -> Books:
+def open_ledger(connection: Connection, name: str, lock: Lock | None = None) -> SchemeState:
     """Posting takes the shared lock: batches go in side by side, and a dealing waits for them."""
-    books = read_books(connection, name, lock=lock)
-    if not books.has_ledger:
+    scheme = read_scheme(connection, name, lock=lock)
+    if not scheme.has_ledger:
         raise NoLedger(f"The scheme '{name}' has member_records 'external', so it has no members.")
-    return books
+    return scheme
 
 
-def first_undealt(connection: Connection, books: Books) -> Month:
-    return books.open_month + bool(read_draft(connection, books, books.open_month).dealt_by)
-
-
-def require_undealt(books: Books, month: Month, first_undealt: Month) -> None:
-    if books.settings.start_month <= month < first_undealt:
-        refusal = MonthDeclared if books.is_declared(month) else MonthDealt
+def require_undealt(scheme: SchemeState, month: Month) -> None:
+    if scheme.settings.start_month <= month < scheme.first_undealt:
+        refusal = MonthDeclared if scheme.is_declared(month) else MonthDealt
         raise refusal(
-            f"{month} is dealt, so its inputs are final. Post to {first_undealt} instead.",
+            f"{month} is dealt, so its inputs are final. Post to {scheme.first_undealt} instead.",
             field="month",
         )
-    books.require_postable(month)
+    scheme.require_postable(month)

@@ -1,9 +1,10 @@
-"""The examples work on the scheme that the first of them creates."""
+"""The examples work on the scheme that the example of `PUT /v1/example-ledgers` creates."""
 
 from typing import Annotated
 
 from fastapi import Query, Response
 
+from meitheal.books.refusals import BookNotFound
 from meitheal.datasets.mortality import TABLE_REFUSALS
 from meitheal.errors import HistoryDamaged
 from meitheal.fields import MonthField, Page, Reference
@@ -11,22 +12,13 @@ from meitheal.files.options import ImportOptions
 from meitheal.http.bodies import Upload
 from meitheal.http.call import Call
 from meitheal.http.listing import Listing
-from meitheal.http.routing import FileBody, Routes, example_body, in_path, name_in_path
+from meitheal.http.routing import FileBody, IfMatch, Routes, example_body, in_path, name_in_path
 from meitheal.kernel.ledger.rules import RuleBroken
 from meitheal.kernel.ledger.wind_up import NobodyToPay
 from meitheal.kernel.money import FigureOutOfRange
-from meitheal.members import (
-    enrol,
-    events,
-    example,
-    payroll,
-    protection_fund,
-    refusals,
-    reports,
-    show,
-    statement,
-    wind_up,
-)
+from meitheal.members import refusals, wind_up
+from meitheal.members.inputs import enrol, events, payroll
+from meitheal.members.reports import monthly, protection_fund, statement, summary
 from meitheal.members.schemas.events import EventInput, EventsImport, MemberEvent
 from meitheal.members.schemas.members import Enrolment, MembersImport, MemberSummary, StatementMonth
 from meitheal.members.schemas.payroll import EMPLOYER, Batch, Payroll, PayrollOptions, PostedBatch
@@ -41,11 +33,9 @@ from meitheal.members.schemas.reports import (
     WindUpInput,
 )
 from meitheal.schemes import refusals as scheme_refusals
-from meitheal.schemes.schemas.terms import Scheme
 
-examples = Routes("/v1", "Members")
-routes = examples.under(
-    "/schemes/{scheme}", scheme_refusals.SchemeNotFound, refusals.NoLedger, HistoryDamaged
+routes = Routes("/v1", "Members").under(
+    "/schemes/{scheme}", BookNotFound, refusals.NoLedger, HistoryDamaged
 )
 posting = routes.under(
     "",
@@ -64,15 +54,6 @@ DeclaredMonth = Annotated[MonthField, in_path("2020-06")]
 
 # A reference may hold a slash, so the routes with more after it must be matched first.
 MEMBER = "/members/{member:path}"
-
-
-@examples.put("/example-ledgers/{scheme}", "admin", scheme_refusals.SchemeExists, creates=True)
-def create_example_ledger(call: Call, scheme: SchemeName) -> Scheme:
-    """Create a scheme with four invented members and six declared months, to try these routes on.
-
-    A real one is created like any other scheme, with `"member_records": "ledger"`.
-    """
-    return call.write(example.create_example, scheme)
 
 
 @posting.put(MEMBER, "operator", refusals.MemberExists, creates=True)
@@ -107,7 +88,7 @@ def import_members(
 @routes.listing("/members", "reader", MemberSummary)
 def list_members(call: Call, scheme: SchemeName, listing: Listing) -> Response:
     """List the members, in the order enrolled."""
-    return listing.of_frames(lambda window: call.read(show.list_members, scheme, window))
+    return listing.of_frames(lambda window: call.read(summary.list_members, scheme, window))
 
 
 @posting.put(
@@ -240,7 +221,7 @@ def get_statement(
 @routes.get(MEMBER, "reader", refusals.MemberNotFound)
 def get_member(call: Call, scheme: SchemeName, member: MemberName) -> MemberSummary:
     """Read a member's status and balances, as last declared."""
-    return call.read(show.get_member, scheme, member)
+    return call.read(summary.get_member, scheme, member)
 
 
 @routes.listing("/months/{month}/payments", "reader", Payment, scheme_refusals.MonthOutOfOrder)
@@ -248,13 +229,13 @@ def list_payments(
     call: Call, scheme: SchemeName, month: DeclaredMonth, listing: Listing
 ) -> Response:
     """List who is paid what. It is provisional until the month is dealt."""
-    return listing.of_frames(lambda window: call.read(reports.list_payments, scheme, month, window))
+    return listing.of_frames(lambda window: call.read(monthly.list_payments, scheme, month, window))
 
 
 @routes.listing("/months/{month}/refunds", "reader", Refund, scheme_refusals.MonthOutOfOrder)
 def list_refunds(call: Call, scheme: SchemeName, month: OpenMonth, listing: Listing) -> Response:
     """Split the refunds of contributions over the earnings cap by batch and by payer."""
-    return listing.of_frames(lambda window: call.read(reports.list_refunds, scheme, month, window))
+    return listing.of_frames(lambda window: call.read(monthly.list_refunds, scheme, month, window))
 
 
 @routes.listing("/months/{month}/credits", "reader", Credit, scheme_refusals.MonthNotDeclared)
@@ -262,13 +243,13 @@ def list_credits(
     call: Call, scheme: SchemeName, month: DeclaredMonth, listing: Listing
 ) -> Response:
     """List every account's crediting in a declared month."""
-    return listing.of_frames(lambda window: call.read(reports.list_credits, scheme, month, window))
+    return listing.of_frames(lambda window: call.read(monthly.list_credits, scheme, month, window))
 
 
 @routes.get("/months/{month}/reconciliation", "reader", scheme_refusals.MonthNotDeclared)
 def get_reconciliation(call: Call, scheme: SchemeName, month: DeclaredMonth) -> Reconciliation:
     """Show how a declared month's accounts add up to the smoothed value."""
-    return call.read(reports.reconciliation, scheme, month)
+    return call.read(monthly.reconciliation, scheme, month)
 
 
 @routes.get("/protection-fund", "reader", scheme_refusals.SchemeWoundUp, *TABLE_REFUSALS)
@@ -287,15 +268,17 @@ def wind_up_scheme(
     scheme: SchemeName,
     basis: Annotated[WindUpInput | None, example_body({})] = None,
     dry_run: Annotated[bool, Query(description="Show the result, but store nothing.")] = False,
+    if_match: IfMatch = None,
 ) -> WindUp:
     """Pay out all of the market value and the buffer, and close the scheme for good.
 
     With `second_key_declares`, this only proposes it, until another key sends the same request.
     """
-    return call.write(wind_up.wind_up, scheme, basis or WindUpInput(), dry_run)
+    done = call.write(wind_up.wind_up, scheme, basis or WindUpInput(), dry_run, if_match)
+    return call.tagged(done, WindUp)
 
 
 @routes.get("/wind-up", "reader", refusals.NotWoundUp)
 def get_wind_up(call: Call, scheme: SchemeName) -> WindUp:
     """Read the wind-up. Its payments are listed under its month."""
-    return call.read(wind_up.get_wind_up, scheme)
+    return call.tagged(call.read(wind_up.get_wind_up, scheme), WindUp)

@@ -16,6 +16,8 @@ from sqlalchemy import (
     Table,
     Text,
     UniqueConstraint,
+    Uuid,
+    func,
 )
 from sqlalchemy.dialects.postgresql import JSONB
 
@@ -28,6 +30,14 @@ def _month_key(primary: bool = False) -> list[Column[Any]]:
     return [
         Column("scheme_id", Integer, nullable=False, primary_key=primary),
         Column("month", MonthColumn, nullable=False, primary_key=primary),
+    ]
+
+
+def _erasure() -> list[Column[Any]]:
+    """For a table with `personal` columns: see `books.seals`. Format 1 sealed rows with no salt."""
+    return [
+        Column("salt", Uuid, server_default=func.gen_random_uuid()),
+        Column("erased", LargeBinary),
     ]
 
 
@@ -51,8 +61,10 @@ members = Table(
     Column("sex", SmallInteger),  # 0 male, 1 female
     Column("allocation", BigInteger),
     Column("lives", Integer),
+    *_erasure(),
     UniqueConstraint("reference", "scheme_id", name="members_by_reference"),
     Index("members_by_month", "month", "scheme_id", "id"),
+    info={"personal": ("reference", "date_of_birth")},
 )
 
 payroll_batches = Table(
@@ -79,6 +91,7 @@ payroll_blocks = Table(
     Column("batch_id", BigInteger, primary_key=True),
     Column("block", Integer, primary_key=True),
     *_month_key(),
+    Column("widths", Text, nullable=False, server_default="48"),
     Column("records", LargeBinary, nullable=False),
     Index("blocks_by_member", "scheme_id", "month", "block"),
 )
@@ -102,9 +115,11 @@ member_events = Table(
     Column("reason", Text),
     Column("made_by", Text, nullable=False),
     time_of_writing("made_at"),
+    *_erasure(),
     PrimaryKeyConstraint("id", "scheme_id"),
     Index("events_by_month", "scheme_id", "month", "member_id"),
     Index("events_by_member", "member_id", "scheme_id"),
+    info={"personal": ("date", "beneficiary", "reason")},
 )
 
 movements = Table(
@@ -126,7 +141,11 @@ standing_blocks = Table(
     metadata,
     *_month_key(primary=True),
     Column("block", Integer, primary_key=True),
+    Column("widths", Text, nullable=False, server_default="444441188888"),
     Column("records", LargeBinary, nullable=False),
+    # A copy, for speed. It can be erased, so it is checked as a figure and not sealed.
+    Column("date_of_birth", LargeBinary),
+    info={"unsealed": ("date_of_birth",)},
 )
 
 pension_accounts = partitioned(
@@ -161,6 +180,7 @@ wind_ups = Table(
     *cents("members", "assets", "protection_fund", "entitlements"),
     Column("made_by", Text, nullable=False),
     time_of_writing("made_at"),
+    Column("content_hash", Text),  # in format 2
     Column("hash", Text, nullable=False),
 )
 

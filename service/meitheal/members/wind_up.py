@@ -4,62 +4,87 @@ from collections.abc import Iterator, Mapping
 from typing import Any, Literal
 
 import numpy as np
-from sqlalchemy import Connection, exists, select
+from sqlalchemy import Connection, exists, func, select
 
 from meitheal.access.tables import audit_events
 from meitheal.access.work import Outcome, Work
+from meitheal.books import chain
+from meitheal.books.chain import LinkRecord
+from meitheal.books.differences import Mismatch, compare_rows
+from meitheal.books.hashing import digest
+from meitheal.books.seals import Seal, seal_partition, seal_stored, seal_values
+from meitheal.books.sign_off import check_preview, etag_of, noted_contributors
 from meitheal.datasets.mortality import resolve
 from meitheal.db.bulk import Arrays
-from meitheal.db.partitions import Partition, PartitionWriter, written
+from meitheal.db.partitions import Partition, written
 from meitheal.fields import money_out, rate_out
-from meitheal.hashing import digest
 from meitheal.kernel.ledger.protection import Policies, Promises
 from meitheal.kernel.ledger.wind_up import distribute
 from meitheal.kernel.money import total
 from meitheal.kernel.numbers import Ints
 from meitheal.members.ledger import open_ledger
-from meitheal.members.month_totals import opening_funds
-from meitheal.members.protection_fund import all_opening_accounts, assumed_return
+from meitheal.members.month.run import last_rates
+from meitheal.members.month.totals import opening_funds
 from meitheal.members.refusals import InputsPending, NotWoundUp
-from meitheal.members.roll import member_count
-from meitheal.members.run import last_rates
+from meitheal.members.reports.protection_fund import all_opening_accounts, assumed_return
+from meitheal.members.roll.lookup import member_count
 from meitheal.members.schemas.reports import WindUp, WindUpInput
-from meitheal.members.tables import member_events, payroll_batches, wind_up_payments, wind_ups
-from meitheal.schemes.books import Books, read_draft
-from meitheal.schemes.differences import Mismatch, compare_rows
+from meitheal.members.tables import (
+    member_events,
+    members,
+    payroll_batches,
+    wind_up_payments,
+    wind_ups,
+)
 from meitheal.schemes.records import Draft
-from meitheal.schemes.tables import schemes
+from meitheal.schemes.sealing import next_link
+from meitheal.schemes.state import SchemeState
+from meitheal.schemes.store import update_scheme
 
 
-def wind_up(work: Work, name: str, sent: WindUpInput, dry_run: bool) -> Outcome[WindUp]:
+def wind_up(
+    work: Work, name: str, sent: WindUpInput, dry_run: bool, if_match: str | None
+) -> Outcome[WindUp]:
     connection = work.connection
-    books = open_ledger(connection, name, "final")
-    rate = assumed_return(books, sent.assumed_return)
+    scheme = open_ledger(connection, name, "final")
+    rate = assumed_return(scheme, sent.assumed_return)
     basis = {**sent.mortality_table.model_dump(), "assumed_return": f"{rate_out(rate):f}"}
-    if books.is_wound_up and (held := _stored(connection, books))["basis"] == basis:
+    if scheme.is_wound_up and (held := _stored(connection, scheme))["basis"] == basis:
+        check_preview(if_match, _tag_of(held))
         return Outcome(_present(held, "final"))
-    books.require_running()
-    _require_nothing_pending(connection, books)
+    scheme.require_running()
+    _require_nothing_pending(connection, scheme)
 
-    balances, policies = _holdings(connection, books)
+    balances, policies = _holdings(connection, scheme)
     valuation = Promises(policies, resolve(connection, sent.mortality_table), float(rate))
-    payments, _ = valuation.values(float(books.terms(books.open_month).lif_deduction))
+    payments, _ = valuation.values(float(scheme.terms(scheme.open_month).lif_deduction))
     promises = np.zeros_like(balances)
     promises[policies.member_id] = np.rint(payments)
-    rows, summary = _distribution(connection, books, balances, promises, basis)
+    rows, summary = _distribution(connection, scheme, balances, promises, basis)
+    partition = Partition(wind_up_payments, scheme.id, scheme.open_month)
+    paid = seal_partition(written(partition, None, rows))
+    tag = digest(scheme.last_hash, summary, paid.digest)
+    check_preview(if_match, tag)
+
+    # The second key only agrees to what was proposed, so a proposal already shows the link's hash.
+    proposer = _proposer(work, name, tag) if scheme.settings.second_key_declares else None
+    summary["content_hash"] = tag
+    link = _link(connection, scheme, summary, paid, proposer or work.caller.key)
+    summary["hash"] = link.hash
     if dry_run:
         return Outcome(_present(summary, "preview"))
-    if books.settings.second_key_declares and not _is_seconded(work, name, summary["hash"]):
-        work.record("wind_up_proposed", name, hash=summary["hash"])
+    if scheme.settings.second_key_declares and proposer is None:
+        work.record("wind_up_proposed", name, hash=link.hash, content_hash=tag)
         return Outcome(_present(summary, "proposed"))
 
-    writer = _written(connection, books, rows)
-    writer.seal()
+    writer = written(partition, connection, rows)
+    writer.finish()
+    chain.append(work, scheme.book, link)
     connection.execute(
-        wind_ups.insert(), {**summary, "scheme_id": books.id, "made_by": work.caller.key}
+        wind_ups.insert(), {**summary, "scheme_id": scheme.id, "made_by": work.caller.key}
     )
-    connection.execute(schemes.update().filter_by(id=books.id).values(is_wound_up=True))
-    work.record("scheme_wound_up", name, hash=summary["hash"])
+    update_scheme(connection, scheme.id, is_wound_up=True)
+    work.record("scheme_wound_up", name, hash=link.hash)
     writer.attach()
     return Outcome(_present(summary, "final"), created=True)
 
@@ -68,39 +93,55 @@ def get_wind_up(connection: Connection, name: str) -> WindUp:
     return _present(_stored(connection, open_ledger(connection, name)), "final")
 
 
-def check_wind_up(connection: Connection, books: Books) -> Iterator[Mismatch]:
-    """The promises' values came from floats, so they are taken as stored, and hashed."""
-    stored = connection.execute(wind_ups.select().filter_by(scheme_id=books.id)).mappings().first()
-    yield "is_wound_up", str(books.is_wound_up), str(stored is not None)
-    if stored is None:
-        return
-    paid = Partition(wind_up_payments, books.id, books.open_month).read(connection, None)
-    balances, _ = _holdings(connection, books)
+def check_wind_up(
+    connection: Connection, scheme: SchemeState, link: LinkRecord
+) -> Iterator[Mismatch]:
+    """The promises' values came from floats, so they are taken as they were sealed."""
+    stored = _stored(connection, scheme)
+    paid = Partition(wind_up_payments, scheme.id, scheme.open_month).read(connection, None)
+    balances, _ = _holdings(connection, scheme)
     promises = np.zeros_like(balances)
     promises[paid["member_id"]] = paid["promise"]
-    rows, summary = _distribution(connection, books, balances, promises, stored["basis"])
-    yield from compare_rows(wind_up_payments.name, paid, rows)
-    yield from (
-        (f"wind_up.{name}", str(stored[name]), str(summary[name]))
-        for name in summary
-        if name != "basis"
-    )
+    rows, summary = _distribution(connection, scheme, balances, promises, stored["basis"])
+    yield from compare_rows(wind_up_payments.name, paid, rows, link.covered(wind_up_payments.name))
+    for name in link.covered(wind_ups.name):
+        if name in summary:
+            yield f"wind_up.{name}", str(stored[name]), str(summary[name])
 
 
-def _holdings(connection: Connection, books: Books) -> tuple[Ints, Policies]:
-    balances, policies = np.zeros(member_count(connection, books.id), dtype=np.int64), []
-    for accounts in all_opening_accounts(connection, books):
+def _link(
+    connection: Connection, scheme: SchemeState, summary: Mapping[str, Any], paid: Seal, author: str
+) -> LinkRecord:
+    key = {"scheme_id": scheme.id, "month": scheme.open_month}
+    copies = {"hash": "hash", "made_by": "sealed_by", "made_at": "sealed_at"}
+    seals = [
+        seal_values(wind_ups, key, [summary], (), **copies),
+        paid,
+        seal_stored(connection, members, key, ["id"]),
+    ]
+    authors = {author, *(each.made_by for each in scheme.pending)}
+    authors |= noted_contributors(connection, scheme.id, scheme.link_of(scheme.open_month))
+    return next_link(scheme, "wind_up", authors, seals)
+
+
+def _holdings(connection: Connection, scheme: SchemeState) -> tuple[Ints, Policies]:
+    balances, policies = np.zeros(member_count(connection, scheme.id), dtype=np.int64), []
+    for accounts in all_opening_accounts(connection, scheme):
         balances[accounts.member_id] = accounts.balance + accounts.lif_balance
-        policies.append(Policies.of(accounts, books.open_month, last_rates(books)))
+        policies.append(Policies.of(accounts, scheme.open_month, last_rates(scheme)))
     return balances, Policies.joined(policies)
 
 
 def _distribution(
-    connection: Connection, books: Books, balances: Ints, promises: Ints, basis: Mapping[str, Any]
+    connection: Connection,
+    scheme: SchemeState,
+    balances: Ints,
+    promises: Ints,
+    basis: Mapping[str, Any],
 ) -> tuple[Arrays, dict[str, Any]]:
-    closing = books.opening(Draft(books.open_month))
+    closing = scheme.opening(Draft(scheme.open_month))
     assets = closing.market_value + closing.buffer_balance
-    protection_fund = opening_funds(connection, books).protection_fund
+    protection_fund = opening_funds(connection, scheme).protection_fund
     entitlements, amounts = distribute(balances, promises, protection_fund, assets)
     ids = np.flatnonzero(balances | promises)
     rows = {
@@ -110,49 +151,48 @@ def _distribution(
         "amount": amounts[ids],
     }
     summary = {
-        "month": books.open_month,
+        "month": scheme.open_month,
         "basis": basis,
         "members": len(ids),
         "assets": assets,
         "protection_fund": protection_fund,
         "entitlements": total(entitlements),
     }
-    rows_hash = _written(None, books, rows).digest.hexdigest()
-    return rows, summary | {"hash": digest(books.last_hash, summary, rows_hash)}
+    return rows, summary
 
 
-def _written(connection: Connection | None, books: Books, rows: Arrays) -> PartitionWriter:
-    return written(Partition(wind_up_payments, books.id, books.open_month), connection, rows)
-
-
-def _require_nothing_pending(connection: Connection, books: Books) -> None:
-    month = books.open_month
-    if books.last is None:
+def _require_nothing_pending(connection: Connection, scheme: SchemeState) -> None:
+    month = scheme.open_month
+    if scheme.last is None:
         raise InputsPending(f"Declare {month} first, so that the opening balances are checked.")
-    if read_draft(connection, books, month).dealt_by:
+    if month < scheme.first_undealt:
         raise InputsPending(f"{month} is dealt. Declare it first.")
     for table, kind in ((payroll_batches, "Payroll batches"), (member_events, "Events")):
         if connection.scalar(
-            select(exists().where(table.c.scheme_id == books.id, table.c.month >= month))
+            select(exists().where(table.c.scheme_id == scheme.id, table.c.month >= month))
         ):
             raise InputsPending(f"{kind} are posted for {month} or later. Declare or remove them.")
 
 
-def _is_seconded(work: Work, name: str, proposal: str) -> bool:
+def _proposer(work: Work, name: str, tag: str) -> str | None:
+    """Another key that has proposed this very wind-up."""
     event = audit_events.c
-    proposed = exists().where(
-        event.scheme == name,
-        event.action == "wind_up_proposed",
-        event.detail["hash"].astext == proposal,
-        event.key != work.caller.key,
-    )
-    return bool(work.connection.scalar(select(proposed)))
+    proposed = func.coalesce(event.detail["content_hash"].astext, event.detail["hash"].astext)
+    query = select(event.key).filter_by(scheme=name, action="wind_up_proposed")
+    query = query.where(proposed == tag, event.key != work.caller.key)
+    proposer: str | None = work.connection.scalar(query.order_by(event.id).limit(1))
+    return proposer
 
 
-def _stored(connection: Connection, books: Books) -> dict[str, Any]:
-    row = connection.execute(wind_ups.select().filter_by(scheme_id=books.id)).first()
+def _tag_of(summary: Mapping[str, Any]) -> str:
+    """In format 1, the tag was the wind-up's hash."""
+    return str(summary["content_hash"] or summary["hash"])
+
+
+def _stored(connection: Connection, scheme: SchemeState) -> dict[str, Any]:
+    row = connection.execute(wind_ups.select().filter_by(scheme_id=scheme.id)).first()
     if row is None:
-        raise NotWoundUp(f"The scheme '{books.name}' is still running.")
+        raise NotWoundUp(f"The scheme '{scheme.name}' is still running.")
     return row._asdict()
 
 
@@ -161,4 +201,6 @@ def _present(summary: Mapping[str, Any], status: Literal["preview", "proposed", 
     amounts = {name: summary[name] for name in ("assets", "protection_fund", "entitlements")}
     amounts |= {"shortfall": max(-excess, 0), "surplus": max(excess, 0)}
     shown = {name: money_out(cents) for name, cents in amounts.items()}
-    return WindUp.model_validate({**summary, **shown, "status": status})
+    return WindUp.model_validate(
+        {**summary, **shown, "status": status, "etag": etag_of(_tag_of(summary))}
+    )

@@ -10,7 +10,7 @@ from meitheal.cdc.year import PLANS
 from meitheal.db.paging import Window, every_item
 from meitheal.pools.cycle import POOLS
 from meitheal.schemes.create import list_schemes
-from meitheal.steps.book import list_books
+from meitheal.steps.state import list_books
 from meitheal.web.document import Block, Document, Link, Section, TableBlock
 
 

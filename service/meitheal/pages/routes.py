@@ -9,18 +9,18 @@ from fastapi import APIRouter, Form, Query, Response, UploadFile
 from fastapi.responses import HTMLResponse
 from pydantic import BeforeValidator, TypeAdapter
 
-from meitheal.access import sessions
 from meitheal.access.schemas import Role
 from meitheal.datasets import series
+from meitheal.db.job_queue import UNFINISHED
 from meitheal.db.paging import Window, every_item
 from meitheal.errors import Unauthenticated
 from meitheal.fields import MonthField, Name, Reference
 from meitheal.files.market import SeriesOptions, read_series
-from meitheal.http.browser import COOKIE, SIGN_IN, PageRoute, page, see_other, with_cookie
 from meitheal.http.call import Call
 from meitheal.http.guard import ROLE
 from meitheal.http.routing import Decorator
-from meitheal.pages import home, plans, pools, schemes
+from meitheal.pages import home, plans, pools, schemes, sessions
+from meitheal.pages.browser import COOKIE, SIGN_IN, PageRoute, page, see_other, with_cookie
 from meitheal.studies import queue
 from meitheal.studies import routes as study_routes
 from meitheal.studies.kinds import AnyInput
@@ -192,7 +192,7 @@ def show_study(call: Call, study: Name) -> Response:
         "study.html",
         title=f"Study {study}",
         study=found,
-        is_unfinished=found.status in queue.UNFINISHED,
+        is_unfinished=found.status in UNFINISHED,
     )
 
 

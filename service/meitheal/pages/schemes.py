@@ -9,10 +9,11 @@ from sqlalchemy import Connection
 from meitheal.db.paging import every_item
 from meitheal.errors import Conflict, Invalid
 from meitheal.kernel.months import Month
-from meitheal.members import reports, show, statement
+from meitheal.members.reports import monthly, statement, summary
 from meitheal.members.schemas.members import Entry
+from meitheal.months import explain, show
 from meitheal.pages.cells import alerts, amount, amounts_of, floats, rate, words
-from meitheal.schemes import create, explain, months
+from meitheal.schemes import create
 from meitheal.schemes.schemas.months import SchemeMonth
 from meitheal.schemes.schemas.terms import Scheme
 from meitheal.web.document import (
@@ -40,7 +41,7 @@ _FUNDS = (
 
 def scheme_page(connection: Connection, name: str) -> Document:
     scheme = create.get_scheme(connection, name)
-    listed = list(every_item(lambda window: months.list_months(connection, name, window)))
+    listed = list(every_item(lambda window: show.list_months(connection, name, window)))
     declared = [each for each in listed if each.status == "declared"]
     latest: list[Block] = ["No month has been declared yet."]
     if declared:
@@ -57,7 +58,7 @@ def scheme_page(connection: Connection, name: str) -> Document:
         sections.append(Section("Members", [Lookup(f"/schemes/{name}/statement")]))
         if declared:
             balances = {
-                "Balance": list(map(float, reports.protection_fund_history(connection, name)))[
+                "Balance": list(map(float, monthly.protection_fund_history(connection, name)))[
                     : len(declared)
                 ]
             }
@@ -68,7 +69,7 @@ def scheme_page(connection: Connection, name: str) -> Document:
 
 
 def month_page(connection: Connection, name: str, month: Month) -> Document:
-    found = months.get_month(connection, name, month)
+    found = show.get_month(connection, name, month)
     figures = Facts(
         [("Status", found.status), *_returns(found), *amounts_of(found, *_CASH, *_VALUES)]
     )
@@ -94,7 +95,7 @@ def month_page(connection: Connection, name: str, month: Month) -> Document:
     if found.status == "declared":
         if create.get_scheme(connection, name).member_records == "ledger":
             rows_of_funds = amounts_of(
-                reports.reconciliation(connection, name, month),
+                monthly.reconciliation(connection, name, month),
                 *_FUNDS,
                 "smoothed_value",
                 "difference",
@@ -113,7 +114,7 @@ def month_page(connection: Connection, name: str, month: Month) -> Document:
 
 def statement_page(connection: Connection, name: str, reference: str) -> Document:
     member, scheme = (
-        show.get_member(connection, name, reference),
+        summary.get_member(connection, name, reference),
         create.get_scheme(connection, name),
     )
     lines = list(

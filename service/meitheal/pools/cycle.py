@@ -9,10 +9,12 @@ import numpy as np
 import polars as pl
 from sqlalchemy import Connection
 
+from meitheal.books.refusals import ValuationMissing
 from meitheal.datasets.mortality import resolve
 from meitheal.db.bulk import Arrays, Selection
 from meitheal.errors import Fault
 from meitheal.fields import money_out, notices, rate_out
+from meitheal.fields.validation import MAX_FAULTS, summary
 from meitheal.files.mortality import Sex
 from meitheal.kernel import survival_pool
 from meitheal.kernel.ledger.accounts import EPOCH, age_in_years
@@ -29,18 +31,16 @@ from meitheal.kernel.money import (
 )
 from meitheal.kernel.months import Month
 from meitheal.kernel.numbers import Ints
-from meitheal.members import roll
-from meitheal.members.admission import enrolled
+from meitheal.members.roll import lookup
+from meitheal.members.roll.admission import enrolled
 from meitheal.pools import schemas
 from meitheal.pools.schemas import PoolTerms, PoolValuation
 from meitheal.pools.tables import pool_settlements, pool_stakes
-from meitheal.schemes.refusals import ValuationMissing
-from meitheal.steps.book import Book, NoMembers, Posted, Product, Step, Worked
 from meitheal.steps.inputs import ABSENT, spread_over
 from meitheal.steps.member_rows import joined
-from meitheal.validation import MAX_FAULTS, summary
+from meitheal.steps.state import NoMembers, Posted, Product, ProductState, Step, Worked
 
-PoolBook = Book[PoolTerms]
+PoolState = ProductState[PoolTerms]
 SEXES = get_args(Sex)
 
 
@@ -68,22 +68,27 @@ def floors(terms: PoolTerms, date_of_birth: Ints, cycle: int) -> Ints:
     return least
 
 
-def _step(book: PoolBook, number: int) -> Step:
+def _step(book: PoolState, number: int) -> Step:
     cycle = cycle_of(number)
     month = start_of(book.terms, cycle)
     if number == opening_step(cycle):
         opening = partial(_open, book, cycle)
         return Step(
-            f"The opening of cycle {cycle}", month, pool_stakes, schemas.CycleOpening, opening, True
+            f"The opening of cycle {cycle}",
+            "opening",
+            month,
+            pool_stakes,
+            schemas.CycleOpening,
+            opening,
         )
     settling = partial(_settle, book, cycle)
     return Step(
         f"The settlement of cycle {cycle}",
+        "settlement",
         month,
         pool_settlements,
         schemas.Settlement,
         settling,
-        False,
     )
 
 
@@ -91,7 +96,7 @@ POOLS = Product("survival pool", PoolTerms, _step)
 
 
 def _open(
-    book: PoolBook, cycle: int, connection: Connection, inputs: Mapping[str, Posted], _: Any
+    book: PoolState, cycle: int, connection: Connection, inputs: Mapping[str, Posted], _: Any
 ) -> Worked:
     terms, month, rows = book.terms, start_of(book.terms, cycle), _members(connection, book, cycle)
     if not len(ids := rows["member_id"]):
@@ -126,7 +131,7 @@ def _open(
     return Worked(figures, rows)
 
 
-def _members(connection: Connection, book: PoolBook, cycle: int) -> Arrays:
+def _members(connection: Connection, book: PoolState, cycle: int) -> Arrays:
     """The last cycle's survivors, and those who join now."""
     when = f"month = '{start_of(book.terms, cycle).first_day}'"
     new = enrolled(
@@ -144,7 +149,7 @@ def _members(connection: Connection, book: PoolBook, cycle: int) -> Arrays:
 
 
 def _settle(
-    book: PoolBook, cycle: int, connection: Connection, inputs: Mapping[str, Posted], _: Any
+    book: PoolState, cycle: int, connection: Connection, inputs: Mapping[str, Posted], _: Any
 ) -> Worked:
     if "valuation" not in inputs:
         raise ValuationMissing(f"Post the valuation of cycle {cycle}.", field="pool_return")
@@ -208,7 +213,7 @@ def _outside_pool(
 
 
 def _at_stake(
-    connection: Connection, book: PoolBook, cycle: int, ids: Ints, died_on: Ints, staked: Ints
+    connection: Connection, book: PoolState, cycle: int, ids: Ints, died_on: Ints, staked: Ints
 ) -> Ints:
     """For a death reported late, the stake of the cycle in which it fell, and the credits since."""
     stakes, credits = staked.copy(), np.zeros_like(ids)
@@ -227,15 +232,15 @@ def _at_stake(
     return stakes + credits
 
 
-def _references(connection: Connection, book: PoolBook, ids: Ints) -> pl.Series:
-    return roll.named(connection, book.id, pl.DataFrame({"member_id": ids}))["member"]
+def _references(connection: Connection, book: PoolState, ids: Ints) -> pl.Series:
+    return lookup.named(connection, book.id, pl.DataFrame({"member_id": ids}))["member"]
 
 
-def _by_reference(connection: Connection, book: PoolBook, ids: Ints) -> Ints:
+def _by_reference(connection: Connection, book: PoolState, ids: Ints) -> Ints:
     return _references(connection, book, ids).arg_sort().cast(pl.Int64).to_numpy()
 
 
-def _require_covered(connection: Connection, book: PoolBook, overdrawn: Ints) -> None:
+def _require_covered(connection: Connection, book: PoolState, overdrawn: Ints) -> None:
     if len(overdrawn):
         names = _references(connection, book, overdrawn[:MAX_FAULTS])
         faults = [

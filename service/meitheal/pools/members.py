@@ -21,12 +21,12 @@ from meitheal.kernel.ledger.rules import MemberDead
 from meitheal.kernel.money import UNIT, percent_text, units
 from meitheal.kernel.mortality import AgeOutsideTable
 from meitheal.kernel.survival_pool import stakes_of
-from meitheal.members import admission, roll
+from meitheal.members.roll import admission, lookup
 from meitheal.members.schemas.members import MembersImport
 from meitheal.pools.cycle import (
     POOLS,
     SEXES,
-    PoolBook,
+    PoolState,
     cycle_of,
     floors,
     opening_step,
@@ -40,9 +40,9 @@ from meitheal.pools.schemas import (
     PoolStatement,
     StatementLine,
 )
-from meitheal.steps.book import open_book
 from meitheal.steps.inputs import MAX_MEMBERS, post_input, read_input
 from meitheal.steps.member_rows import member_row
+from meitheal.steps.state import open_book
 
 DETAILS = (
     Column("sex", "word", "gender"),
@@ -94,7 +94,7 @@ def allocate(work: Work, name: str, reference: str, sent: Allocation) -> Outcome
         raise StakeBelowFloor(
             f"The floor is {percent_text(Fraction(least, UNIT))}.", field="allocation"
         )
-    member_id, joined = roll.find_member(work.connection, book.id, reference)
+    member_id, joined = lookup.find_member(work.connection, book.id, reference)
     if joined == start_of(book.terms, cycle):
         # The enrolment is not yet final, so it holds the choice.
         details = member.model_dump(include={"date_of_birth", "sex", "balance"})
@@ -106,7 +106,7 @@ def allocate(work: Work, name: str, reference: str, sent: Allocation) -> Outcome
 
 def get_member(connection: Connection, name: str, reference: str) -> PoolMember:
     book = open_book(connection, POOLS, name)
-    member_id, joined = roll.find_member(connection, book.id, reference)
+    member_id, joined = lookup.find_member(connection, book.id, reference)
     names = ("date_of_birth", "sex", "opening_balance", "allocation")
     details = admission.enrolled(connection, book.id, f"id = {member_id}", *names)
     born, sex, balance, chosen = (details[each].item() for each in names)
@@ -135,7 +135,7 @@ def statement(
     connection: Connection, name: str, reference: str, cycle: int | None
 ) -> PoolStatement:
     book = open_book(connection, POOLS, name)
-    member_id, _ = roll.find_member(connection, book.id, reference)
+    member_id, _ = lookup.find_member(connection, book.id, reference)
     settled = (
         n
         for n in range(book.count // 2, 0, -1)
@@ -202,14 +202,19 @@ def _admit(work: Work, name: str, table: Table) -> admission.Admitted:
     table = replace(table, frame=table.frame.with_columns(sex, opening_balance="balance"))
     month = start_of(book.terms, cycle)
     admitted = admission.admit(
-        work, book.id, name, month, table, lambda rows: _check(work, book, cycle, rows)
+        work,
+        book.book,
+        opening_step(cycle) + 1,
+        month,
+        table,
+        lambda rows: _check(work, book, cycle, rows),
     )
-    if roll.member_count(work.connection, book.id) > MAX_MEMBERS:
+    if lookup.member_count(work.connection, book.id) > MAX_MEMBERS:
         raise TooLarge(f"A pool may have up to {MAX_MEMBERS:,} members.", field="file")
     return admitted
 
 
-def _check(work: Work, book: PoolBook, cycle: int, table: Table) -> None:
+def _check(work: Work, book: PoolState, cycle: int, table: Table) -> None:
     frame = table.frame.drop_nulls("date_of_birth")
     born = frame["date_of_birth"].cast(pl.Int64).to_numpy()
     ages = age_in_years(born, start_of(book.terms, cycle))

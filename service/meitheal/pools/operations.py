@@ -16,12 +16,12 @@ from meitheal.files.export import FramePage
 from meitheal.files.headers import Column, Kind
 from meitheal.files.table import Table
 from meitheal.kernel.money import UNIT
-from meitheal.members.columns import MEMBER
-from meitheal.pools.cycle import POOLS, PoolBook, cycle_of, settlement_step, start_of
+from meitheal.members.roll.columns import MEMBER
+from meitheal.pools.cycle import POOLS, PoolState, cycle_of, settlement_step, start_of
 from meitheal.pools.schemas import Pool, PoolTerms, PoolValuation, Settlement
 from meitheal.steps import declare, inputs, member_rows
-from meitheal.steps.book import create_book, open_book
 from meitheal.steps.schemas import PostedList
+from meitheal.steps.state import create_book, open_book
 
 DEATHS = (MEMBER, Column("date", "date", "date of death,died"))
 MOVEMENTS = (
@@ -114,7 +114,7 @@ def list_rows(connection: Connection, name: str, number: int, window: Window) ->
     )
 
 
-def _present(book: PoolBook) -> Pool:
+def _present(book: PoolState) -> Pool:
     return Pool(
         **dict(book.terms), pool=book.name, cycle=cycle_of(book.count), is_open=book.count % 2 == 1
     )

@@ -4,6 +4,8 @@ from typing import Annotated
 
 from fastapi import Query, Response
 
+from meitheal.books.refusals import BookExists, BookNotFound, ValuationMissing
+from meitheal.books.sign_off import SIGN_OFF_REFUSALS
 from meitheal.datasets.mortality import TABLE_REFUSALS
 from meitheal.errors import HistoryDamaged
 from meitheal.fields import Page, Reference
@@ -14,23 +16,20 @@ from meitheal.http.listing import Listing, as_asked
 from meitheal.http.routing import FileBody, IfMatch, Routes, example_body, in_path, name_in_path
 from meitheal.kernel.ledger.rules import AmountTooLarge, MemberDead
 from meitheal.kernel.money import FigureOutOfRange
-from meitheal.members import admission
 from meitheal.members.refusals import MemberExists, MemberNotFound
+from meitheal.members.roll import admission
 from meitheal.members.schemas.members import MembersImport
 from meitheal.pools import members, operations, schemas
 from meitheal.pools.cycle import POOLS, opening_step, settlement_step
-from meitheal.schemes.refusals import SchemeExists, SchemeNotFound, ValuationMissing
-from meitheal.schemes.schemas.months import Verification
-from meitheal.schemes.sign_off import SIGN_OFF_REFUSALS
-from meitheal.steps import book, declare, inputs
+from meitheal.steps import inputs, state
 from meitheal.steps.schemas import Listed, PostedList
 
 catalogue = Routes("/v1/survival-pools", "Survival pools")
-routes = catalogue.under("/{pool}", SchemeNotFound, HistoryDamaged)
+routes = catalogue.under("/{pool}", BookNotFound, HistoryDamaged)
 cycles = routes.under(
     "/cycles/{cycle}",
-    book.OutOfOrder,
-    book.NoMembers,
+    state.OutOfOrder,
+    state.NoMembers,
     ValuationMissing,
     AmountTooLarge,
     FigureOutOfRange,
@@ -42,7 +41,7 @@ Cycle = Annotated[int, in_path(1, ge=1, le=200, description="Counted from 1.")]
 Options = Annotated[ImportOptions, Query()]
 
 
-@catalogue.put("/{pool}", "admin", SchemeExists, *TABLE_REFUSALS, creates=True)
+@catalogue.put("/{pool}", "admin", BookExists, *TABLE_REFUSALS, creates=True)
 def create_pool(
     call: Call,
     pool: PoolName,
@@ -61,7 +60,7 @@ def get_pool(call: Call, pool: PoolName) -> schemas.Pool:
 @catalogue.listing("", "reader", Listed)
 def list_pools(call: Call, listing: Listing) -> Page[Listed] | Response:
     """List the pools that this key may see."""
-    return listing.of(lambda window: call.read(book.list_books, call.caller, POOLS.kind, window))
+    return listing.of(lambda window: call.read(state.list_books, call.caller, POOLS.kind, window))
 
 
 @routes.post(
@@ -134,7 +133,7 @@ def list_stakes(call: Call, pool: PoolName, cycle: Cycle, listing: Listing) -> R
 @cycles.put(
     "/deaths",
     "operator",
-    book.AlreadyDeclared,
+    state.AlreadyDeclared,
     creates=True,
     file=FileBody(
         "member,date\nMoe,2020-09-30\n",
@@ -159,7 +158,7 @@ def post_pool_deaths(
 @cycles.put(
     "/movements",
     "operator",
-    book.AlreadyDeclared,
+    state.AlreadyDeclared,
     creates=True,
     file=FileBody(
         "member,drawdown\nMoe,0\n",
@@ -178,7 +177,7 @@ def post_pool_movements(
     return call.write(operations.post_list, pool, cycle, table)
 
 
-@cycles.put("/valuation", "operator", book.AlreadyDeclared, creates=True)
+@cycles.put("/valuation", "operator", state.AlreadyDeclared, creates=True)
 def post_pool_valuation(
     call: Call,
     pool: PoolName,
@@ -264,9 +263,3 @@ def enrol_pool_member(
 def get_pool_member(call: Call, pool: PoolName, member: Member) -> schemas.PoolMember:
     """Read a member's balance and allocation."""
     return call.read(members.get_member, pool, member)
-
-
-@routes.get("/verification", "reader")
-def verify_pool(call: Call, pool: PoolName) -> Verification:
-    """Recompute every opening and settlement. `months_verified` counts them."""
-    return call.read(declare.verify, POOLS, pool)

@@ -19,7 +19,7 @@ from meitheal.fields import (
 from meitheal.files.mortality import Sex
 from meitheal.kernel.survival_pool import Method
 from meitheal.schemes.schemas.member_rules import Share
-from meitheal.steps.schemas import Figures, ProductTerms, Sealed
+from meitheal.steps.schemas import ProductTerms, Sealed, StepFigures
 
 CycleReturn = Annotated[Decimal, Exact("-1", "5")]
 
@@ -106,7 +106,7 @@ class PoolValuation(Body):
     expenses: Money = Field(Decimal(0), description="For each member, as far as their money goes.")
 
 
-class OpeningFigures(Figures):
+class OpeningFigures(StepFigures):
     cycle: int
     start_month: MonthField
     members: int
@@ -120,7 +120,7 @@ class CycleOpening(Sealed, OpeningFigures):
     pass
 
 
-class SettlementFigures(Figures):
+class SettlementFigures(StepFigures):
     cycle: int
     deaths: int
     expected_deaths: Booked

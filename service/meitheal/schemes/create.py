@@ -4,34 +4,38 @@ from sqlalchemy import Connection
 
 from meitheal.access.caller import Caller
 from meitheal.access.work import Outcome, Work
+from meitheal.books.register import register, visible
+from meitheal.books.tables import books
 from meitheal.db.paging import Window
 from meitheal.errors import Invalid
 from meitheal.fields import Page, rate_out
 from meitheal.kernel.cycle import NoBuffer
 from meitheal.kernel.terms import check_margin
-from meitheal.schemes.books import Books, read_books
-from meitheal.schemes.register import register, visible
 from meitheal.schemes.rules import rules_of, stored_rules
 from meitheal.schemes.schemas.terms import Scheme, SchemeSummary, SchemeTerms, TermsInForce
+from meitheal.schemes.state import SchemeState, read_scheme
+from meitheal.schemes.store import KIND
 from meitheal.schemes.tables import schemes
 
 
 def create_scheme(work: Work, name: str, settings: SchemeTerms) -> Outcome[Scheme]:
     _check(settings)
-    created = register(work, "scheme", name, settings)
-    return Outcome(get_scheme(work.connection, name), created)
+    if new_id := register(work, KIND, name, settings):
+        work.connection.execute(schemes.insert(), {"id": new_id})
+    return Outcome(get_scheme(work.connection, name), created=new_id is not None)
 
 
 def get_scheme(connection: Connection, name: str) -> Scheme:
-    return _present(read_books(connection, name))
+    return _present(read_scheme(connection, name))
 
 
 def list_schemes(connection: Connection, caller: Caller, window: Window) -> Page[SchemeSummary]:
-    query = window.apply(visible(caller, "scheme"), schemes.c.name, str)
+    query = visible(caller, KIND).join(schemes).add_columns(schemes.c.is_wound_up)
+    query = window.apply(query, books.c.name, str)
     summaries = []
     for row in connection.execute(query):
         settings = stored_rules(row.terms).settings
-        open_month = settings.start_month + row.month_count
+        open_month = settings.start_month + (row.link_count - row.is_wound_up)
         summaries.append(SchemeSummary(**dict(settings), scheme=row.name, open_month=open_month))
     return window.page(summaries, lambda summary: summary.scheme)
 
@@ -60,8 +64,8 @@ def _check(settings: SchemeTerms) -> None:
         )
 
 
-def _present(books: Books) -> Scheme:
-    terms = books.terms(books.open_month)
+def _present(scheme: SchemeState) -> Scheme:
+    terms = scheme.terms(scheme.open_month)
     in_force = TermsInForce(
         market_weight=rate_out(terms.market_weight),
         expected_return=rate_out(terms.expected_return),
@@ -72,9 +76,9 @@ def _present(books: Books) -> Scheme:
         lif_deduction=rate_out(terms.lif_deduction),
     )
     return Scheme(
-        **dict(books.settings),
-        scheme=books.name,
-        open_month=books.open_month,
+        **dict(scheme.settings),
+        scheme=scheme.name,
+        open_month=scheme.open_month,
         in_force=in_force,
-        is_wound_up=books.is_wound_up,
+        is_wound_up=scheme.is_wound_up,
     )

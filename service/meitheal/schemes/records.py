@@ -1,21 +1,23 @@
-"""A scheme's rows as records, and the hashes that chain them."""
+"""A scheme's rows as records."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import MISSING, asdict, dataclass, field, fields
 from datetime import datetime
 from fractions import Fraction
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 from sqlalchemy import RowMapping
 
+from meitheal.books import format1
+from meitheal.books.hashing import digest
 from meitheal.errors import HistoryDamaged
-from meitheal.hashing import digest
 from meitheal.kernel.alerts import Alert
 from meitheal.kernel.cycle import Cashflow, Figures, Valuation
 from meitheal.kernel.months import Month
 from meitheal.kernel.terms import Review
 
 FIGURES = [each.name for each in fields(Figures)]
+# A figure that is added later has a default, which stands for it in the months before.
+_ADDED = {each.name for each in fields(Figures) if each.default is not MISSING}
 # In place of a key's name, for totals that were derived from the members' records.
 LEDGER = "(ledger)"
 
@@ -33,6 +35,7 @@ class Draft:
     dealt_by: str | None = None
     corrections_at_dealing: int | None = None
     ledger_warnings: list[Alert] = field(default_factory=list)
+    inputs_hash: str | None = None  # of the members' inputs behind the cashflow; not stored
 
     @classmethod
     def from_row(cls, row: RowMapping) -> Self:
@@ -52,6 +55,7 @@ class Draft:
 
     def as_row(self) -> dict[str, Any]:
         row = vars(self) | {"ledger_warnings": [asdict(each) for each in self.ledger_warnings]}
+        del row["inputs_hash"]
         for name, kind in (("cashflow", Cashflow), ("valuation", Valuation)):
             part = row.pop(name)
             row |= {each.name: getattr(part, each.name, None) for each in fields(kind)}
@@ -59,21 +63,29 @@ class Draft:
 
 
 @dataclass(frozen=True)
-class Entry:
+class Amendment:
     """A correction or a review. Its own hash guards it until a declared month covers it."""
+
+    table: ClassVar[str]
 
     number: int
     made_by: str
     made_at: datetime
+    hashed_fields: list[str] | None
     hash: str
 
     @property
     def content_hash(self) -> str:
-        return entry_hash(vars(self))
+        """Over the fields that it had when it was made, whatever has been added since."""
+        if self.hashed_fields is None:
+            return format1.entry_hash(self.table, vars(self))
+        return digest({name: vars(self).get(name) for name in self.hashed_fields})
 
 
 @dataclass(frozen=True)
-class CorrectionRecord(Entry):
+class CorrectionRecord(Amendment):
+    table = "corrections"
+
     month: Month
     market_value: int
     previous_market_value: int
@@ -83,7 +95,9 @@ class CorrectionRecord(Entry):
 
 
 @dataclass(frozen=True)
-class ReviewRecord(Entry):
+class ReviewRecord(Amendment):
+    table = "reviews"
+
     effective_month: Month
     changes: dict[str, str | int]  # as a kernel Review has them, with rates as decimal strings
     reason: str | None
@@ -102,22 +116,6 @@ class Preview:
     corrections_at_dealing: int
     corrections_applied: int
 
-    def content_hash(
-        self,
-        previous_hash: str,
-        corrections: Sequence[CorrectionRecord],
-        reviews: Sequence[ReviewRecord],
-    ) -> str:
-        """Also covers the corrections and the reviews that take effect in this month."""
-        entries = [entry.content_hash for entry in (*corrections, *reviews)]
-        return digest(
-            previous_hash,
-            vars(self.figures),
-            [vars(warning) for warning in self.warnings],
-            [self.corrections_at_dealing, self.corrections_applied],
-            entries,
-        )
-
 
 @dataclass(frozen=True)
 class Signatures:
@@ -126,21 +124,23 @@ class Signatures:
     dealt_by: str
     declared_by: str
 
-    def seal(self, content_hash: str, members_hash: str | None) -> str:
-        return digest(content_hash, members_hash, vars(self))
-
 
 @dataclass(frozen=True)
 class Declared:
     content: Preview
     signatures: Signatures
     content_hash: str
-    members_hash: str | None
+    dealing_hash: str | None
     hash: str
 
     @property
     def figures(self) -> Figures:
         return self.content.figures
+
+    @property
+    def tags(self) -> tuple[str, str | None]:
+        """Those that its previews had."""
+        return self.content_hash, self.dealing_hash
 
     @classmethod
     def from_row(cls, row: RowMapping) -> Self:
@@ -149,13 +149,13 @@ class Declared:
         except TypeError:
             raise HistoryDamaged(f"The warnings of {row['month']} are unreadable.") from None
         content = Preview(
-            Figures(*(row[name] for name in FIGURES)),
+            Figures(**{n: row[n] for n in FIGURES if row[n] is not None or n not in _ADDED}),
             warnings,
             row["corrections_at_dealing"],
             row["corrections_applied"],
         )
         signatures = Signatures(*(row[each.name] for each in fields(Signatures)))
-        return cls(content, signatures, row["content_hash"], row["members_hash"], row["hash"])
+        return cls(content, signatures, row["content_hash"], row["dealing_hash"], row["hash"])
 
     def as_row(self) -> dict[str, Any]:
         return {
@@ -165,7 +165,8 @@ class Declared:
             "corrections_at_dealing": self.content.corrections_at_dealing,
             "corrections_applied": self.content.corrections_applied,
             "content_hash": self.content_hash,
-            "members_hash": self.members_hash,
+            "dealing_hash": self.dealing_hash,
+            "members_hash": None,
             "hash": self.hash,
         }
 
@@ -173,12 +174,3 @@ class Declared:
 def as_review(effective_month: Month, changes: dict[str, str | int]) -> Review:
     exact = {name: Fraction(new) if isinstance(new, str) else new for name, new in changes.items()}
     return Review(effective_month, exact)
-
-
-def entry_hash(values: Mapping[str, object]) -> str:
-    return digest({name: values[name] for name in values.keys() - {"made_at", "hash"}})
-
-
-def scheme_hash(name: str, stored_terms: object) -> str:
-    """The first link of the chain."""
-    return digest(name, stored_terms)

@@ -1,18 +1,6 @@
 """Why a request to a scheme may be refused, apart from the kernel's own rules."""
 
-from meitheal.errors import Conflict, Forbidden, Invalid, NotFound
-
-
-class SchemeNotFound(NotFound):
-    """There is no scheme, pool or plan of this name."""
-
-    code = "scheme_not_found"
-
-
-class SchemeExists(Conflict):
-    """The name is in use, with other terms. A scheme's terms change only by review."""
-
-    code = "scheme_exists"
+from meitheal.errors import Conflict, Invalid, NotFound
 
 
 class MonthNotFound(NotFound):
@@ -49,18 +37,6 @@ class CashflowMissing(Conflict):
     """The month's cashflow has not been posted."""
 
     code = "cashflow_missing"
-
-
-class ValuationMissing(Conflict):
-    """The month's market value has not been posted."""
-
-    code = "valuation_missing"
-
-
-class SecondKeyRequired(Forbidden):
-    """This scheme's months are declared by a key that posted none of their inputs."""
-
-    code = "second_key_required"
 
 
 class ReviewNotInFuture(Conflict):

@@ -1,31 +1,30 @@
 """The queries of the monthly cycle, built once: each costs the same however long the history."""
 
 from collections.abc import Iterator
+from datetime import UTC, datetime
 from typing import Any, TypeVar
 
 from sqlalchemy import Connection, Row, Table, bindparam, select
 from sqlalchemy.dialects.postgresql import insert
-from sqlalchemy.exc import IntegrityError
 
-from meitheal.errors import HistoryDamaged
+from meitheal.books.hashing import digest
+from meitheal.books.register import BOOK_BY_NAME, book_row
+from meitheal.books.tables import books
 from meitheal.kernel.months import Month
-from meitheal.schemes.records import CorrectionRecord, Declared, Draft, ReviewRecord, entry_hash
-from meitheal.schemes.refusals import SchemeNotFound
+from meitheal.schemes.records import CorrectionRecord, Declared, Draft, ReviewRecord
 from meitheal.schemes.tables import corrections, declared_months, month_drafts, reviews, schemes
 
-AnyEntry = TypeVar("AnyEntry", CorrectionRecord, ReviewRecord)
+KIND = "scheme"
+
+AnyAmendment = TypeVar("AnyAmendment", CorrectionRecord, ReviewRecord)
 
 
 def _of_month(table: Table) -> tuple[Any, ...]:
     return table.c.scheme_id == bindparam("scheme"), table.c.month == bindparam("of_month")
 
 
-_SCHEME = schemes.select().where(schemes.c.name == bindparam("name"))
-_COUNT_MONTH = (
-    schemes.update()
-    .where(schemes.c.id == bindparam("scheme"))
-    .values(month_count=schemes.c.month_count + 1)
-)
+_COUNTERS = [column for column in schemes.c if column.name != "id"]
+_SCHEME = BOOK_BY_NAME.outerjoin(schemes, schemes.c.id == books.c.id).add_columns(*_COUNTERS)
 _DECLARED = declared_months.select().where(*_of_month(declared_months))
 _DECLARE = declared_months.insert()
 _DRAFT = month_drafts.select().where(*_of_month(month_drafts))
@@ -37,15 +36,13 @@ _SAVE_DRAFT = _NEW_DRAFT.on_conflict_do_update(
 )
 
 
-def scheme_row(connection: Connection, name: str, kind: str = "scheme") -> Row[*tuple[Any, ...]]:
-    row = connection.execute(_SCHEME, {"name": name}).first()
-    if row is None or row.kind != kind:
-        raise SchemeNotFound(f"There is no {kind} named '{name}'.")
-    return row
+def scheme_row(connection: Connection, name: str) -> Row[*tuple[Any, ...]]:
+    """The book's row, and then the scheme's own."""
+    return book_row(connection, _SCHEME, name, KIND)
 
 
-def kinds_by_name(connection: Connection) -> dict[str, str]:
-    return dict(connection.execute(select(schemes.c.name, schemes.c.kind).order_by("name")).all())
+def update_scheme(connection: Connection, scheme_id: int, **values: object) -> None:
+    connection.execute(schemes.update().filter_by(id=scheme_id).values(values))
 
 
 def find_declared(connection: Connection, scheme_id: int, month: Month) -> Declared | None:
@@ -60,13 +57,7 @@ def all_declared(connection: Connection, scheme_id: int) -> Iterator[Declared]:
 
 
 def add_declared(connection: Connection, scheme_id: int, declared: Declared) -> None:
-    try:
-        connection.execute(_DECLARE, {"scheme_id": scheme_id, **declared.as_row()})
-    except IntegrityError:
-        raise HistoryDamaged(
-            "The count of declared months is wrong. Run the verification."
-        ) from None
-    connection.execute(_COUNT_MONTH, {"scheme": scheme_id})
+    connection.execute(_DECLARE, {"scheme_id": scheme_id, **declared.as_row()})
 
 
 def find_draft(connection: Connection, scheme_id: int, month: Month) -> Draft | None:
@@ -90,27 +81,32 @@ def drop_draft(connection: Connection, scheme_id: int, month: Month) -> None:
 def corrections_after(
     connection: Connection, scheme_id: int, number: int = 0
 ) -> list[CorrectionRecord]:
-    return [CorrectionRecord(**row) for row in _entries(connection, corrections, scheme_id, number)]
+    return [
+        CorrectionRecord(**row) for row in _amendments(connection, corrections, scheme_id, number)
+    ]
 
 
 def all_reviews(connection: Connection, scheme_id: int) -> list[ReviewRecord]:
-    return [ReviewRecord(**row) for row in _entries(connection, reviews, scheme_id, 0)]
+    return [ReviewRecord(**row) for row in _amendments(connection, reviews, scheme_id, 0)]
 
 
-def add_entry(
-    connection: Connection, kind: type[AnyEntry], scheme_id: int, **values: object
-) -> AnyEntry:
+def add_amendment(
+    connection: Connection, kind: type[AnyAmendment], scheme_id: int, **values: object
+) -> AnyAmendment:
     """Append a correction or a review, with the next number."""
     table = corrections if kind is CorrectionRecord else reviews
     counter = schemes.c.correction_count if table is corrections else schemes.c.review_count
     values["number"] = connection.scalar(
         schemes.update().filter_by(id=scheme_id).values({counter: counter + 1}).returning(counter)
     )
-    entry = table.insert().values(scheme_id=scheme_id, hash=entry_hash(values), **values)
+    values["made_at"] = datetime.now(UTC)
+    entry = table.insert().values(
+        scheme_id=scheme_id, hashed_fields=sorted(values), hash=digest(values), **values
+    )
     return kind(**connection.execute(entry.returning(*_own_columns(table))).one()._asdict())
 
 
-def _entries(
+def _amendments(
     connection: Connection, table: Table, scheme_id: int, after: int
 ) -> list[dict[str, Any]]:
     query = select(*_own_columns(table)).where(table.c.scheme_id == scheme_id)

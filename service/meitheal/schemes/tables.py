@@ -1,46 +1,35 @@
-"""Money is whole cents. Triggers make all but the drafts append-only (see migrations/)."""
+"""Money is whole cents. Triggers make all but the drafts and the counters append-only (see migrations/)."""
 
 from sqlalchemy import (
     BigInteger,
     Boolean,
     Column,
-    ForeignKey,
-    Identity,
     Integer,
     Table,
     Text,
 )
-from sqlalchemy.dialects.postgresql import JSONB
+from sqlalchemy.dialects.postgresql import ARRAY, JSONB
 
+from meitheal.books.tables import book_key
 from meitheal.db.columns import MonthColumn, RateColumn, cents, metadata, time_of_writing
-
-
-def scheme_key() -> Column[int]:
-    return Column("scheme_id", Integer, ForeignKey("schemes.id"), primary_key=True)
-
 
 schemes = Table(
     "schemes",
     metadata,
-    Column("id", Integer, Identity(), primary_key=True),
-    Column("name", Text, nullable=False, unique=True),
-    Column("kind", Text, nullable=False, server_default="scheme"),
-    Column("terms", JSONB, nullable=False),
-    Column("hash", Text, nullable=False),
-    Column("created_by", Text, nullable=False),
-    time_of_writing("created_at"),
-    # How long each history is, so that verification notices a missing last entry.
-    Column("month_count", Integer, nullable=False, server_default="0"),
+    book_key("id"),
+    # How long each list is, so that verification notices a missing last entry.
     Column("correction_count", Integer, nullable=False, server_default="0"),
     Column("review_count", Integer, nullable=False, server_default="0"),
     Column("event_count", BigInteger, nullable=False, server_default="0"),
     Column("is_wound_up", Boolean, nullable=False, server_default="false"),
+    # Set while the open month is dealt. Its money has moved, so an upgrade must not change its sums.
+    Column("dealt_rules_version", Integer),
 )
 
 month_drafts = Table(
     "month_drafts",
     metadata,
-    scheme_key(),
+    book_key(),
     Column("month", MonthColumn, primary_key=True),
     Column("contributions", BigInteger),
     Column("benefits", BigInteger),
@@ -58,7 +47,7 @@ month_drafts = Table(
 declared_months = Table(
     "declared_months",
     metadata,
-    scheme_key(),
+    book_key(),
     Column("month", MonthColumn, primary_key=True),
     *cents("opening_smoothed_value", "opening_market_value", "opening_buffer_balance"),
     *cents("contributions", "benefits", "fund_cashflow", "buffer_transfer", "external_support"),
@@ -84,14 +73,15 @@ declared_months = Table(
     Column("declared_by", Text, nullable=False),
     time_of_writing("declared_at"),
     Column("content_hash", Text, nullable=False),
-    Column("members_hash", Text),
+    Column("dealing_hash", Text),  # in format 2
+    Column("members_hash", Text),  # in format 1
     Column("hash", Text, nullable=False),
 )
 
 corrections = Table(
     "corrections",
     metadata,
-    scheme_key(),
+    book_key(),
     Column("number", Integer, primary_key=True),
     Column("month", MonthColumn, nullable=False),
     *cents("market_value", "previous_market_value", "smoothed_difference"),
@@ -99,18 +89,20 @@ corrections = Table(
     Column("reason", Text, nullable=False),
     Column("made_by", Text, nullable=False),
     time_of_writing("made_at"),
+    Column("hashed_fields", ARRAY(Text)),  # null for those of format 1
     Column("hash", Text, nullable=False),
 )
 
 reviews = Table(
     "reviews",
     metadata,
-    scheme_key(),
+    book_key(),
     Column("number", Integer, primary_key=True),
     Column("effective_month", MonthColumn, nullable=False),
     Column("changes", JSONB, nullable=False),
     Column("reason", Text),
     Column("made_by", Text, nullable=False),
     time_of_writing("made_at"),
+    Column("hashed_fields", ARRAY(Text)),  # null for those of format 1
     Column("hash", Text, nullable=False),
 )

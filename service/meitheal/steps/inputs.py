@@ -11,34 +11,37 @@ from sqlalchemy import Connection
 from sqlalchemy.dialects.postgresql import insert
 
 from meitheal.access.work import Outcome, Work
+from meitheal.books.sign_off import contribute
 from meitheal.db import bulk
 from meitheal.files.headers import Column
 from meitheal.files.options import ImportOptions
 from meitheal.files.table import Table, read_table, table_of
 from meitheal.kernel.numbers import Ints
-from meitheal.members import roll
-from meitheal.steps.book import AlreadyDeclared, Book, Posted
+from meitheal.members.roll import lookup
 from meitheal.steps.schemas import PostedList
+from meitheal.steps.state import AlreadyDeclared, Posted, ProductState
 from meitheal.steps.tables import step_inputs
 
 MAX_MEMBERS = 5_000_000  # a step is worked out whole, in memory
 ABSENT = -(2**62)  # a cell that was left empty
 
 
-def read_inputs(connection: Connection, book: Book[Any], number: int) -> dict[str, Posted]:
+def read_inputs(connection: Connection, book: ProductState[Any], number: int) -> dict[str, Posted]:
     query = "SELECT name, content, records, posted_by FROM step_inputs WHERE scheme_id = %s AND number = %s"
     rows = bulk.driver(connection).execute(f"{query} ORDER BY name", (book.id, number), binary=True)
     return {name: Posted(*posted) for name, *posted in rows}
 
 
-def read_input(connection: Connection, book: Book[Any], number: int, name: str) -> Posted | None:
+def read_input(
+    connection: Connection, book: ProductState[Any], number: int, name: str
+) -> Posted | None:
     query = step_inputs.select().filter_by(scheme_id=book.id, number=number, name=name)
     row = connection.execute(query).first()
     return Posted(row.content, row.records, row.posted_by) if row else None
 
 
 def post_input(
-    work: Work, book: Book[Any], number: int, name: str, content: Any, records: bytes = b""
+    work: Work, book: ProductState[Any], number: int, name: str, content: Any, records: bytes = b""
 ) -> bool:
     """Returns whether it is the first of its name."""
     key = {"scheme_id": book.id, "number": number, "name": name}
@@ -55,6 +58,7 @@ def post_input(
         .on_conflict_do_update(index_elements=list(key), set_=values)
     )
     work.connection.execute(upsert)
+    contribute(work, book.id, number + 1)
     work.record("input_posted", book.name, step=book.step(number).label, name=name)
     return held is None
 
@@ -65,14 +69,14 @@ def read_list(sent: BaseModel | Path, columns: Sequence[Column], options: Import
     return table_of(dict(sent)["items"], columns)
 
 
-def known_lines(connection: Connection, book: Book[Any], table: Table) -> pl.DataFrame:
+def known_lines(connection: Connection, book: ProductState[Any], table: Table) -> pl.DataFrame:
     """With `member_id` and `enrolled`, in order of id. Strangers and repeats go to the faults."""
     table.reject_repeats("member")
-    return roll.known_rows(connection, book.id, table).sort("member_id")
+    return lookup.known_rows(connection, book.id, table).sort("member_id")
 
 
 def post_list(
-    work: Work, book: Book[Any], number: int, name: str, table: Table, lines: pl.DataFrame
+    work: Work, book: ProductState[Any], number: int, name: str, table: Table, lines: pl.DataFrame
 ) -> Outcome[PostedList]:
     table.faults.refuse_if_any()
     names = ["member_id", *(column.name for column in table.columns[1:])]

@@ -13,13 +13,17 @@ from meitheal.db.partitions import releasing_locks
 from meitheal.files.export import FramePage
 from meitheal.files.headers import Kind
 from meitheal.files.table import shown
-from meitheal.members import roll
-from meitheal.steps.book import Book
+from meitheal.members.roll import lookup
 from meitheal.steps.declare import work_out
+from meitheal.steps.state import ProductState
 
 
 def list_rows(
-    connection: Connection, book: Book[Any], number: int, kinds: Mapping[str, Kind], window: Window
+    connection: Connection,
+    book: ProductState[Any],
+    number: int,
+    kinds: Mapping[str, Kind],
+    window: Window,
 ) -> FramePage:
     """Columns are money unless `kinds` says otherwise."""
     after = window.after(serial)
@@ -39,12 +43,12 @@ def list_rows(
         for name in arrays
         if name != "member_id"
     )
-    named = roll.named(connection, book.id, frame.with_columns(columns))
+    named = lookup.named(connection, book.id, frame.with_columns(columns))
     return FramePage.of(named, window.limit, "member_id", ["member"])
 
 
 def member_row(
-    connection: Connection, book: Book[Any], number: int, member_id: int
+    connection: Connection, book: ProductState[Any], number: int, member_id: int
 ) -> dict[str, int] | None:
     """In a declared step."""
     with releasing_locks(connection):

@@ -14,7 +14,7 @@ class ProductTerms(Body):
     )
 
 
-class Figures(Reply):
+class StepFigures(Reply):
     warnings: list[Notice]
 
 

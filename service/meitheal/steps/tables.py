@@ -1,13 +1,13 @@
 from sqlalchemy import Column, Integer, LargeBinary, Table, Text
 from sqlalchemy.dialects.postgresql import JSONB
 
+from meitheal.books.tables import book_key
 from meitheal.db.columns import MonthColumn, metadata, time_of_writing
-from meitheal.schemes.tables import scheme_key
 
 steps = Table(
     "steps",
     metadata,
-    scheme_key(),
+    book_key(),
     Column("number", Integer, primary_key=True),  # from 0
     Column("month", MonthColumn, nullable=False),
     Column("figures", JSONB, nullable=False),
@@ -20,7 +20,7 @@ steps = Table(
 step_inputs = Table(
     "step_inputs",
     metadata,
-    scheme_key(),
+    book_key(),
     Column("number", Integer, primary_key=True),
     Column("name", Text(collation="C"), primary_key=True),
     Column("content", JSONB, nullable=False),  # for a list of members, the names of its columns

@@ -10,7 +10,7 @@ from importlib.util import find_spec
 from typing import Any
 
 from meitheal.errors import SetupError
-from meitheal.processes import end_with_parent
+from meitheal.system.processes import end_with_parent
 
 _LOOK_UP_SECONDS = 0.5
 

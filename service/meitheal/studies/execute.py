@@ -10,17 +10,13 @@ from sqlalchemy import func
 
 from meitheal import __version__
 from meitheal.db.engine import Database
+from meitheal.db.job_queue import UNFINISHED, Interrupted
 from meitheal.errors import Refusal, Unavailable
 from meitheal.studies.cores import Cores
 from meitheal.studies.kinds import KINDS
-from meitheal.studies.queue import UNFINISHED
 from meitheal.studies.tables import studies
 
 MAX_ATTEMPTS = 5
-
-
-class Interrupted(Exception):
-    """The worker is stopping, so another will run the study."""
 
 
 class _Cancelled(Exception):

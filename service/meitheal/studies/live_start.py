@@ -9,17 +9,17 @@ from sqlalchemy import Connection
 
 from meitheal.errors import Invalid
 from meitheal.fields import MonthField, Reply, rate_out
+from meitheal.fields.validation import invalid, place_in
 from meitheal.kernel.ledger.accounts import Status, age_in_years
 from meitheal.kernel.mortality import MAX_AGE
 from meitheal.kernel.terms import Terms
-from meitheal.members.payroll_store import total_earnings
-from meitheal.members.protection_fund import all_opening_accounts
-from meitheal.schemes.books import Books, read_books
+from meitheal.members.reports.protection_fund import all_opening_accounts
+from meitheal.members.storage.payroll_store import total_earnings
 from meitheal.schemes.records import Draft
 from meitheal.schemes.refusals import MonthNotDeclared
+from meitheal.schemes.state import SchemeState, read_scheme
 from meitheal.studies.schemas.cashflows import PopulationCashflow
 from meitheal.studies.schemas.inputs import SimulatedStudy, Sweep
-from meitheal.validation import invalid, place_in
 
 _REVIEWED = ("market_weight", "expected_return", "management_charge", "buffer_margin")
 _CAREER_YEARS = 45
@@ -42,44 +42,44 @@ class LiveStart(Reply):
 def start_from(connection: Connection, given: SimulatedStudy) -> tuple[SimulatedStudy, LiveStart]:
     """The inputs with the scheme's terms filled in, and the scheme as it stands."""
     assert given.scheme
-    books = read_books(connection, given.scheme)
-    books.require_running()
-    if books.last is None:
+    scheme = read_scheme(connection, given.scheme)
+    scheme.require_running()
+    if scheme.last is None:
         raise MonthNotDeclared("The scheme has no declared month to start from.", field="scheme")
     own = given.model_dump(mode="json", exclude_unset=True)
     has_population = isinstance(given.cashflow, PopulationCashflow)
     if "cashflow" not in own:
-        has_population = books.has_ledger
-    if has_population and not books.has_ledger:
+        has_population = scheme.has_ledger
+    if has_population and not scheme.has_ledger:
         raise Invalid(
             "The scheme has no ledger to draw a population from. Give an explicit cashflow.",
             field="cashflow",
         )
-    month, position = books.open_month, books.opening(Draft(books.open_month))
-    terms = books.terms(month)
+    month, position = scheme.open_month, scheme.opening(Draft(scheme.open_month))
+    terms = scheme.terms(month)
     start = LiveStart(
         month=month - 1,
-        hash=books.last_hash,
-        months_elapsed=month.since(books.rules.review_limits.founded),
+        hash=scheme.last_hash,
+        months_elapsed=month.since(scheme.rules.review_limits.founded),
         smoothed_value=position.smoothed_value / 100,
         market_value=position.market_value / 100,
         buffer_balance=position.buffer_balance / 100,
-        expected_return=float(books.last.figures.expected_return),
-        reviews=_reviews(books, terms, _overridden(given, own)),
-        members=_members(connection, books) if has_population else None,
+        expected_return=float(scheme.last.figures.expected_return),
+        reviews=_reviews(scheme, terms, _overridden(given, own)),
+        members=_members(connection, scheme) if has_population else None,
     )
     charge = rate_out(terms.management_charge)
     inputs = _scheme_terms(
-        books, terms, given.management_charge if "management_charge" in own else charge
+        scheme, terms, given.management_charge if "management_charge" in own else charge
     )
-    if own.get("smoothing", {}).get("method") not in (None, books.settings.smoothing.method):
+    if own.get("smoothing", {}).get("method") not in (None, scheme.settings.smoothing.method):
         del inputs["smoothing"]
     if start.members:
         inputs["cashflow"] = _population(
-            connection, books, terms, sum(start.members["savers"]["contributors"])
+            connection, scheme, terms, sum(start.members["savers"]["contributors"])
         )
     elif "cashflow" not in own:
-        net = (books.last.figures.contributions - books.last.figures.benefits) / 100
+        net = (scheme.last.figures.contributions - scheme.last.figures.benefits) / 100
         inputs["cashflow"] = {"shape": "explicit", "amounts": [net] * 12 * given.years}
     inputs = _overlaid(inputs, own)
     try:
@@ -100,21 +100,21 @@ def _overlaid(base: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def _scheme_terms(books: Books, terms: Terms, charge: Decimal) -> dict[str, Any]:
+def _scheme_terms(scheme: SchemeState, terms: Terms, charge: Decimal) -> dict[str, Any]:
     margin = min(rate_out(terms.buffer_margin), charge)
     smoothing = {name: rate_out(getattr(terms, name)) for name in _REVIEWED[:2]}
     return {
-        "smoothing": {"method": books.settings.smoothing.method, **smoothing},
+        "smoothing": {"method": scheme.settings.smoothing.method, **smoothing},
         "management_charge": charge,
-        "buffer": dict(books.settings.buffer) | {"margin": margin},
+        "buffer": dict(scheme.settings.buffer) | {"margin": margin},
     }
 
 
 def _population(
-    connection: Connection, books: Books, terms: Terms, contributors: float
+    connection: Connection, scheme: SchemeState, terms: Terms, contributors: float
 ) -> dict[str, Any]:
     """The defaults for a national scheme would swamp a small one, or break its rules."""
-    rules, usual = books.settings.member_rules, PopulationCashflow(shape="population")
+    rules, usual = scheme.settings.member_rules, PopulationCashflow(shape="population")
     lowest, highest = float(rules.minimum_drawdown), float(rules.maximum_drawdown)
     retirement_age = max(
         min(usual.retirement_age, terms.lif_entry_age), rules.minimum_retirement_age
@@ -127,13 +127,13 @@ def _population(
             "years": terms.lif_years,
             "deduction": rate_out(terms.lif_deduction),
         },
-        "start_year": books.open_month.year,
+        "start_year": scheme.open_month.year,
         "entrants": contributors / _CAREER_YEARS,
         "fixed_costs": 0,
         "drawdown_rate": min(max(usual.drawdown_rate, lowest), highest),
         "retirement_age": retirement_age,
     }
-    earnings = total_earnings(connection, books, books.open_month - 1) / 100
+    earnings = total_earnings(connection, scheme, scheme.open_month - 1) / 100
     if earnings and contributors:
         people["earnings"] = min(max(round(12 * earnings / contributors), 1), 1e9)
     return people
@@ -149,12 +149,12 @@ def _overridden(given: SimulatedStudy, own: dict[str, Any]) -> set[str]:
     return names
 
 
-def _reviews(books: Books, now: Terms, overridden: set[str]) -> dict[int, dict[str, float]]:
+def _reviews(scheme: SchemeState, now: Terms, overridden: set[str]) -> dict[int, dict[str, float]]:
     reviews = {}
-    for month in sorted({each.effective_month for each in books.reviews}):
-        if month > books.open_month:
-            before, now = now, books.terms(month)
-            reviews[month.since(books.open_month)] = {
+    for month in sorted({each.effective_month for each in scheme.reviews}):
+        if month > scheme.open_month:
+            before, now = now, scheme.terms(month)
+            reviews[month.since(scheme.open_month)] = {
                 name: float(getattr(now, name))
                 for name in _REVIEWED
                 if getattr(now, name) != getattr(before, name) and name not in overridden
@@ -162,10 +162,10 @@ def _reviews(books: Books, now: Terms, overridden: set[str]) -> dict[int, dict[s
     return reviews
 
 
-def _members(connection: Connection, books: Books) -> dict[str, ByAge]:
+def _members(connection: Connection, scheme: SchemeState) -> dict[str, ByAge]:
     totals: dict[str, dict[str, Any]] = {"savers": {}, "pensioners": {}}
-    for accounts in all_opening_accounts(connection, books):
-        ages = np.clip(age_in_years(accounts.date_of_birth, books.open_month), 0, MAX_AGE)
+    for accounts in all_opening_accounts(connection, scheme):
+        ages = np.clip(age_in_years(accounts.date_of_birth, scheme.open_month), 0, MAX_AGE)
         is_spent = (accounts.lif_years > 0) & (accounts.lif_balance == 0)
         is_retired = accounts.status == Status.RETIRED
         for name, values in {

@@ -3,18 +3,17 @@
 import uuid
 from typing import Any
 
-from procrastinate import App, SyncPsycopgConnector
 from sqlalchemy import ColumnElement, Connection, func, select, true
 
 from meitheal import __version__
 from meitheal.access.caller import Caller
 from meitheal.access.work import Outcome, Work
+from meitheal.books.hashing import digest
 from meitheal.db import locks
-from meitheal.db.bulk import driver
+from meitheal.db.job_queue import UNFINISHED, defer
 from meitheal.db.paging import Window, serial
 from meitheal.errors import Conflict, NotFound, TooManyRequests
 from meitheal.fields import Page
-from meitheal.hashing import digest
 from meitheal.studies.cdc_model import default_table
 from meitheal.studies.kinds import KINDS, AnyInput, Study
 from meitheal.studies.live_start import start_from
@@ -24,10 +23,8 @@ from meitheal.studies.schemas.study import StudySummary
 from meitheal.studies.tables import studies
 
 TASK = "run_study"
-UNFINISHED = ("queued", "running")
+QUEUE = "default"
 
-# Never opened: a job is queued on the connection of the transaction that stores its study.
-_JOBS = App(connector=SyncPsycopgConnector())
 _SUMMARY = [studies.c[name] for name in StudySummary.model_fields]
 
 
@@ -127,7 +124,7 @@ def requeue_unfinished(connection: Connection) -> None:
 
 
 def _defer(connection: Connection, study_id: str) -> None:
-    _JOBS.configure_task(TASK, connection=driver(connection)).defer(study_id=study_id)
+    defer(connection, QUEUE, TASK, study_id=study_id)
 
 
 def _visible_to(caller: Caller) -> ColumnElement[bool]:

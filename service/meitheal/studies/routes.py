@@ -6,7 +6,9 @@ from fastapi import Query, Response
 from fastapi.responses import HTMLResponse
 from starlette.concurrency import run_in_threadpool
 
+from meitheal.books.refusals import BookNotFound
 from meitheal.datasets.mortality import TABLE_REFUSALS
+from meitheal.db.job_queue import UNFINISHED
 from meitheal.fields import Page
 from meitheal.http.call import Call
 from meitheal.http.listing import Listing
@@ -14,7 +16,7 @@ from meitheal.http.routing import Routes, example_body, name_in_path
 from meitheal.kernel.cdc.valuation import FloorAboveCap
 from meitheal.kernel.cycle import BondYieldRequired
 from meitheal.kernel.terms import MarginAboveCharge, ReviewNotAllowed
-from meitheal.schemes.refusals import MonthNotDeclared, SchemeNotFound, SchemeWoundUp
+from meitheal.schemes.refusals import MonthNotDeclared, SchemeWoundUp
 from meitheal.studies import outputs, queue
 from meitheal.studies.kind import SeriesTooShort, TooMuchWork
 from meitheal.studies.kinds import AnyInput, Study
@@ -40,7 +42,7 @@ REPORT_HEADERS = {
     BondYieldRequired,
     MarginAboveCharge,
     ReviewNotAllowed,
-    SchemeNotFound,
+    BookNotFound,
     SchemeWoundUp,
     FloorAboveCap,
     MonthNotDeclared,
@@ -84,7 +86,7 @@ async def get_study(
     start = time.monotonic()
     while (waited := time.monotonic() - start) < wait:
         summary = await run_in_threadpool(call.read, queue.get_summary, call.caller, study)
-        if summary.status not in queue.UNFINISHED:
+        if summary.status not in UNFINISHED:
             break
         await anyio.sleep(0.04 + waited / 100)
     return await run_in_threadpool(call.read, queue.get_study, call.caller, study)

@@ -3,13 +3,28 @@
 from collections.abc import Callable, Mapping, Sequence
 from datetime import date, timedelta
 from itertools import groupby
+from typing import Any
 
 import numpy as np
 
 from meitheal.kernel.cycle import with_interest
 from meitheal.kernel.ledger import contributions, retirement, rules
 from meitheal.kernel.ledger.accounts import EPOCH, Accounts, Status, age_in_years
-from meitheal.kernel.ledger.member import Event, EventType, Member, Movement, Past, Setting
+from meitheal.kernel.ledger.event_types import (
+    Adjustment,
+    BirthDateCorrection,
+    Death,
+    EventType,
+    Leave,
+    LedgerEvent,
+    Recovery,
+    Rejoin,
+    TransferIn,
+    TransferOut,
+    VoluntaryContribution,
+    Withdrawal,
+)
+from meitheal.kernel.ledger.member import AccountMovement, Member, Past, Setting
 from meitheal.kernel.money import money_text
 from meitheal.kernel.months import Month
 
@@ -17,8 +32,8 @@ OLDEST_AGE = 125
 
 
 def apply_events(
-    accounts: Accounts, events: Sequence[Event], pasts: Mapping[int, Past], setting: Setting
-) -> tuple[list[Movement], list[tuple[Event, rules.RuleBroken]]]:
+    accounts: Accounts, events: Sequence[LedgerEvent], pasts: Mapping[int, Past], setting: Setting
+) -> tuple[list[AccountMovement], list[tuple[LedgerEvent, rules.RuleBroken]]]:
     """An event that breaks a rule has no effect, and is returned with its refusal."""
     movements, refused = [], []
     in_order = sorted(events, key=lambda event: (event.member_id, event.id))
@@ -46,12 +61,12 @@ def possible_births(month: Month) -> tuple[date, date]:
     return (month - 12 * OLDEST_AGE).first_day, month.first_day
 
 
-def _leave(member: Member, event: Event, setting: Setting) -> None:
+def _leave(member: Member, event: Leave, setting: Setting) -> None:
     member.require(Status.ACTIVE)
     member.become(Status.LEFT, setting.month)
 
 
-def _rejoin(member: Member, event: Event, setting: Setting) -> None:
+def _rejoin(member: Member, event: Rejoin, setting: Setting) -> None:
     member.require(Status.LEFT)
     first_allowed = Month(member.status_since) + 12 * setting.rules.rejoining_bar_years
     if setting.month < first_allowed:
@@ -59,7 +74,7 @@ def _rejoin(member: Member, event: Event, setting: Setting) -> None:
     member.become(Status.ACTIVE, setting.month)
 
 
-def _withdraw(member: Member, event: Event, setting: Setting) -> None:
+def _withdraw(member: Member, event: Withdrawal, setting: Setting) -> None:
     member.require()
     if event.circumstances not in setting.rules.withdrawal_grounds:
         allowed = ", ".join(setting.rules.withdrawal_grounds) or "none"
@@ -69,31 +84,30 @@ def _withdraw(member: Member, event: Event, setting: Setting) -> None:
     member.move(event, "withdrawal", pension_account=-member.available(event.amount, setting))
 
 
-def _contribute_voluntarily(member: Member, event: Event, setting: Setting) -> None:
+def _contribute_voluntarily(member: Member, event: VoluntaryContribution, setting: Setting) -> None:
     if not setting.rules.voluntary_contributions:
         detail = "The scheme takes no voluntary contribution or lump sum."
         raise rules.VoluntaryContributionRefused(detail, field="type")
     member.require(Status.ACTIVE)
-    member.move(event, event.type, pension_account=event.amount or 0)
+    member.move(event, event.type, pension_account=event.amount)
 
 
-def _transfer_in(member: Member, event: Event, setting: Setting) -> None:
+def _transfer_in(member: Member, event: TransferIn, setting: Setting) -> None:
     if not setting.rules.transfers_in:
         raise rules.TransferRefused("The scheme takes no transfer in.", field="type")
     member.require(Status.ACTIVE)
-    member.move(event, event.type, pension_account=event.amount or 0)
+    member.move(event, event.type, pension_account=event.amount)
 
 
-def _transfer_out(member: Member, event: Event, setting: Setting) -> None:
+def _transfer_out(member: Member, event: TransferOut, setting: Setting) -> None:
     if not setting.rules.transfers_out:
         raise rules.TransferRefused("The scheme makes no transfer out.", field="type")
     member.require(Status.ACTIVE, Status.LEFT)
     member.move(event, event.type, pension_account=-member.available(event.amount, setting))
 
 
-def _die(member: Member, event: Event, setting: Setting) -> None:
+def _die(member: Member, event: Death, setting: Setting) -> None:
     member.require()
-    assert event.date
     month_of_death, born = Month.containing(event.date), EPOCH + timedelta(member.date_of_birth)
     if event.date < born or month_of_death > setting.month:
         raise rules.ImpossibleDate(
@@ -125,7 +139,7 @@ def _die(member: Member, event: Event, setting: Setting) -> None:
     member.become(Status.DEAD, setting.month)
 
 
-def _recover(member: Member, event: Event, setting: Setting) -> None:
+def _recover(member: Member, event: Recovery, setting: Setting) -> None:
     owed = member.past.unrecovered
     amount = event.amount or owed
     if not 0 < amount <= owed:
@@ -135,9 +149,8 @@ def _recover(member: Member, event: Event, setting: Setting) -> None:
     member.past.unrecovered -= amount
 
 
-def _adjust(member: Member, event: Event, setting: Setting) -> None:
+def _adjust(member: Member, event: Adjustment, setting: Setting) -> None:
     member.require()
-    assert event.for_month and event.earnings is not None
     month, change, past = event.for_month, event.earnings, member.past
     if change > 0 and month in past.months_away:
         raise rules.WrongStatus(f"The member was not contributing in {month}.", field="for_month")
@@ -164,16 +177,16 @@ def _adjust(member: Member, event: Event, setting: Setting) -> None:
     member.earnings_in_year += change * is_this_year
 
 
-def _correct_birth_date(member: Member, event: Event, setting: Setting) -> None:
+def _correct_birth_date(member: Member, event: BirthDateCorrection, setting: Setting) -> None:
     member.require()
     earliest, latest = possible_births(setting.month)
-    if event.date is None or not earliest <= event.date <= latest:
+    if not earliest <= event.date <= latest:
         raise rules.ImpossibleDate(f"The date must be from {earliest} to {latest}.", field="date")
     member.date_of_birth = (event.date - EPOCH).days
     member.age = int(age_in_years(np.array(member.date_of_birth), setting.month))
 
 
-_HANDLERS: dict[EventType, Callable[[Member, Event, Setting], None]] = {
+_HANDLERS: dict[EventType, Callable[[Member, Any, Setting], None]] = {
     "retirement": retirement.retire,
     "drawdown_change": retirement.change_drawdown,
     "lif_entry": retirement.enter_lif,

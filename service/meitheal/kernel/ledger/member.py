@@ -1,54 +1,20 @@
 """One member at a time, for events: the few cases that are clearer without arrays."""
 
-import datetime
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
-from typing import Literal
 
+from meitheal.kernel.ledger import event_types, released_event
 from meitheal.kernel.ledger.accounts import STANDING, Accounts, Status
+from meitheal.kernel.ledger.event_types import LedgerEvent
 from meitheal.kernel.ledger.rules import AmountTooLarge, MemberDead, MemberRules, WrongStatus
 from meitheal.kernel.money import money_text
 from meitheal.kernel.months import Month
 from meitheal.kernel.terms import Terms
 
-EventType = Literal[
-    "retirement",
-    "drawdown_change",
-    "lif_entry",
-    "lif_exit",
-    "leave",
-    "rejoin",
-    "withdrawal",
-    "death",
-    "adjustment",
-    "recovery",
-    "birth_date_correction",
-    "voluntary_contribution",
-    "transfer_in",
-    "transfer_out",
-]
-
 
 @dataclass(frozen=True)
-class Event:
-    id: int
-    member_id: int
-    month: Month
-    type: EventType
-    amount: int | None = None
-    drawdown_rate: Fraction | None = None
-    gratuity: int | None = None
-    earnings: int | None = None
-    for_month: Month | None = None
-    date: datetime.date | None = None
-    circumstances: str | None = None
-    beneficiary: str | None = None
-    set_off: bool | None = None
-
-
-@dataclass(frozen=True)
-class Movement:
+class AccountMovement:
     """A balanced entry: what the four accounts gain is the cash that came in."""
 
     member_id: int
@@ -105,7 +71,7 @@ class Member:
 
     id: int
     past: Past
-    movements: list[Movement]
+    movements: list[AccountMovement]
     age: int  # on the first of the month
     status: int
     status_since: int
@@ -130,8 +96,8 @@ class Member:
         for name in STANDING:
             getattr(accounts, name)[position] = getattr(self, name)
 
-    def move(self, event: Event, kind: str, **amounts: int) -> None:
-        movement = Movement(self.id, event.id, kind, **amounts)
+    def move(self, event: LedgerEvent, kind: str, **amounts: int) -> None:
+        movement = AccountMovement(self.id, event.id, kind, **amounts)
         if any(amounts.values()):
             self.movements.append(movement)
             self.balance += movement.pension_account
@@ -158,3 +124,8 @@ class Member:
                 field=name,
             )
         return self.balance if amount is None else min(amount, self.balance)
+
+
+# The names of release 0.1.
+Movement = AccountMovement
+Event, EventType = released_event.Event, event_types.EventType

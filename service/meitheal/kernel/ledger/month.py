@@ -10,7 +10,7 @@ from meitheal.kernel import lif
 from meitheal.kernel.alerts import Alert
 from meitheal.kernel.cycle import Cashflow, Figures, with_interest
 from meitheal.kernel.ledger.accounts import Accounts, Status, age_in_months
-from meitheal.kernel.ledger.member import Movement
+from meitheal.kernel.ledger.member import AccountMovement
 from meitheal.kernel.ledger.retirement import monthly_pension
 from meitheal.kernel.ledger.rules import OLD_AGE, MemberRules
 from meitheal.kernel.money import money_text, scale, total
@@ -71,7 +71,7 @@ class Totals:
     lif_accounts: int = 0
 
     @classmethod
-    def of(cls, accounts: Accounts, movements: Sequence[Movement]) -> Self:
+    def of(cls, accounts: Accounts, movements: Sequence[AccountMovement]) -> Self:
         cash = [movement.cash for movement in movements]
         protected = total(accounts.from_protection_fund)
         scheduled = total(accounts.pension_paid + accounts.from_account) + protected

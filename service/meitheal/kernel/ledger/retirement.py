@@ -6,7 +6,13 @@ import numpy as np
 
 from meitheal.kernel.ledger import rules
 from meitheal.kernel.ledger.accounts import Status
-from meitheal.kernel.ledger.member import Event, Member, Setting
+from meitheal.kernel.ledger.event_types import (
+    DrawdownChange,
+    LifEntry,
+    LifExit,
+    Retirement,
+)
+from meitheal.kernel.ledger.member import Member, Setting
 from meitheal.kernel.money import money_text, percent_text, scale
 from meitheal.kernel.months import NEVER, Month
 from meitheal.kernel.numbers import Ints
@@ -16,7 +22,7 @@ def monthly_pension(balance: Ints, drawdown_rate: Fraction) -> Ints:
     return scale(balance, drawdown_rate / 12)
 
 
-def retire(member: Member, event: Event, setting: Setting) -> None:
+def retire(member: Member, event: Retirement, setting: Setting) -> None:
     member.require(Status.ACTIVE, Status.LEFT)
     if member.age < (youngest := setting.rules.minimum_retirement_age):
         raise rules.TooYoungToRetire(f"The member is under {youngest}.", field="type")
@@ -26,7 +32,7 @@ def retire(member: Member, event: Event, setting: Setting) -> None:
     member.become(Status.RETIRED, setting.month)
 
 
-def change_drawdown(member: Member, event: Event, setting: Setting) -> None:
+def change_drawdown(member: Member, event: DrawdownChange, setting: Setting) -> None:
     member.require(Status.RETIRED)
     limits, month = setting.rules, setting.month
     pension = _pension(member, _drawdown_rate(member, event, setting))
@@ -51,7 +57,7 @@ def change_drawdown(member: Member, event: Event, setting: Setting) -> None:
     member.pension, member.pension_changed = pension, month.index
 
 
-def enter_lif(member: Member, event: Event, setting: Setting) -> None:
+def enter_lif(member: Member, event: LifEntry, setting: Setting) -> None:
     member.require()
     if member.age < setting.terms.lif_entry_age:
         raise rules.TooYoungForLif(
@@ -70,7 +76,7 @@ def enter_lif(member: Member, event: Event, setting: Setting) -> None:
     member.lif_entered, member.lif_years = setting.month.index, setting.terms.lif_years
 
 
-def leave_lif(member: Member, event: Event, setting: Setting) -> None:
+def leave_lif(member: Member, event: LifExit, setting: Setting) -> None:
     member.require(Status.RETIRED)
     if not member.lif_years or not member.lif_balance:
         raise rules.WrongStatus("The member has no balance in the LIF.", field="type")
@@ -83,8 +89,9 @@ def _pension(member: Member, rate: Fraction) -> int:
     return int(monthly_pension(np.array([member.balance]), rate)[0])
 
 
-def _drawdown_rate(member: Member, event: Event, setting: Setting) -> Fraction:
-    assert event.drawdown_rate is not None
+def _drawdown_rate(
+    member: Member, event: Retirement | DrawdownChange, setting: Setting
+) -> Fraction:
     low = setting.rules.minimum_drawdown
     high = setting.rules.drawdown_ceiling(member.age >= rules.OLD_AGE)
     if not low <= event.drawdown_rate <= high:
@@ -96,7 +103,7 @@ def _drawdown_rate(member: Member, event: Event, setting: Setting) -> Fraction:
     return event.drawdown_rate
 
 
-def _gratuity(member: Member, event: Event, setting: Setting) -> int:
+def _gratuity(member: Member, event: Retirement, setting: Setting) -> int:
     limits, due = setting.rules, round(member.balance * setting.rules.gratuity_rate)
     if member.balance < limits.small_pot_limit:
         due = member.balance

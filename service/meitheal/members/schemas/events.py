@@ -21,27 +21,13 @@ from meitheal.fields import (
     Word,
 )
 from meitheal.files.options import Reading
-from meitheal.kernel.ledger.member import EventType
+from meitheal.kernel.ledger.event_types import (
+    EVENT_CLASSES,
+    EventType,
+)
 from meitheal.members.schemas.members import Entry
 
 MAX_EARNINGS = "9999999999.99"
-# For each type: the fields that it needs, then those that it may have.
-FIELDS: dict[EventType, tuple[str, str]] = {
-    "retirement": ("drawdown_rate", "gratuity earnings"),
-    "drawdown_change": ("drawdown_rate", "circumstances"),
-    "lif_entry": ("amount", ""),
-    "lif_exit": ("", ""),
-    "leave": ("", ""),
-    "rejoin": ("", ""),
-    "withdrawal": ("amount", "circumstances"),
-    "death": ("date", "beneficiary set_off"),
-    "adjustment": ("for_month earnings", ""),
-    "recovery": ("", "amount"),
-    "birth_date_correction": ("date", ""),
-    "voluntary_contribution": ("amount", ""),
-    "transfer_in": ("amount", ""),
-    "transfer_out": ("", "amount"),
-}
 
 
 class EventInput(Body):
@@ -71,11 +57,12 @@ class EventInput(Body):
 
     @model_validator(mode="after")
     def _fields_suit_the_type(self) -> Self:
-        needed, optional = (set(names.split()) for names in FIELDS[self.type])
+        details = EVENT_CLASSES[self.type].details()
+        needed = {name for name, is_needed in details.items() if is_needed}
         given = {name for name, value in self if value is not None} - {"type", "month", "reason"}
         if missing := needed - given:
             raise ValueError(f"{self.type} needs {' and '.join(sorted(missing))}")
-        if extra := given - needed - optional:
+        if extra := given - set(details):
             raise ValueError(f"{self.type} takes no {' or '.join(sorted(extra))}")
         return self
 

@@ -107,4 +107,5 @@ class WindUp(Reply):
     entitlements: Booked
     shortfall: Booked
     surplus: Booked
-    hash: str
+    hash: str = Field(description="Of its link in the chain.")
+    etag: str | None = Field(None, description="The `ETag` header, to send as `If-Match`.")

@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
+from meitheal.books import schemas as books
 from meitheal.fields import Body, Booked, Exact, Flag, Money, MonthField, Notice, Reply
 from meitheal.files.options import Reading
 
@@ -72,7 +73,11 @@ class SchemeMonth(Reply):
     warnings: list[Notice] = Field(default_factory=list)
     hash: str | None = Field(None, description="Covers this month and every one before it.")
     declared_by: str | None = None
-    etag: str | None = Field(None, description="The `ETag` header, to send as `If-Match`.")
+    etag: str | None = Field(
+        None,
+        description="The `ETag` header, to send as `If-Match`. Until the month is valued, it "
+        "covers the dealing alone.",
+    )
 
 
 class MonthsImport(Reply):
@@ -99,15 +104,5 @@ class Explanation(Reply):
     terms: list[Term]
 
 
-class Difference(Reply):
-    field: str
-    stored: str | None
-    recomputed: str | None
-
-
-class Verification(Reply):
-    ok: bool
-    months_verified: int
-    hash: str = Field(description="Of the last month verified. Keep a copy outside the database.")
-    month: MonthField | None = Field(None, description="The first month that differs.")
-    differences: list[Difference] = Field(default_factory=list)
+# The names of release 0.1.
+Difference, Verification = books.Difference, books.Verification

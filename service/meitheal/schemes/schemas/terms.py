@@ -125,6 +125,9 @@ class SchemeTerms(ChargeTerms):
     second_key_declares: Flag = Field(
         False, description="A month must be declared by a key that posted none of its inputs."
     )
+    second_key_deals: Flag = Field(
+        False, description="The same for dealing, which is when money moves. It needs `If-Match`."
+    )
     member_rules: MemberRuleSettings = Field(default_factory=MemberRuleSettings)
     review_rules: ReviewRules = Field(default_factory=ReviewRules)
     warning_levels: WarningLevels = Field(default_factory=WarningLevels)

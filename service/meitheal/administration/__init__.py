@@ -1,0 +1,1 @@
+"""The routes for keys and for the audit trail."""

@@ -1,0 +1,1 @@
+"""Saving the whole database, and restoring it."""

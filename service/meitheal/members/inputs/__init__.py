@@ -1,0 +1,1 @@
+"""What is posted to a ledger: enrolments, payrolls and events."""

@@ -1,0 +1,1 @@
+"""Working out a ledger's month, crediting it, and checking it again."""

@@ -1,0 +1,1 @@
+"""Reading the ledger's tables as the kernel's arrays and events."""

@@ -1,0 +1,1 @@
+"""A scheme's monthly cycle: post, deal, value, declare, and correct."""

@@ -1,0 +1,40 @@
+"""Where a month's cashflow comes from: totals that were posted, or the member ledger."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+from sqlalchemy import Connection
+
+from meitheal.books.chain import LinkRecord
+from meitheal.books.differences import Mismatch
+from meitheal.books.seals import Seal
+from meitheal.kernel.cycle import Figures
+from meitheal.members.month.credit import credit_members
+from meitheal.members.month.totals import with_ledger_cash
+from meitheal.members.month.verify import check_members
+from meitheal.schemes.records import Draft
+from meitheal.schemes.state import SchemeState
+
+
+@dataclass(frozen=True)
+class CashSource:
+    # The draft with its cashflow, as it would be dealt.
+    complete: Callable[[Connection, SchemeState, Draft], Draft]
+    # Stores whatever lies behind a month's cashflow, and seals it.
+    book: Callable[[Connection, SchemeState, Figures], list[Seal]]
+    # Works that out again, and compares it with what is stored.
+    check: Callable[[Connection, SchemeState, Figures, LinkRecord], Iterable[Mismatch]]
+
+
+_POSTED_TOTALS = CashSource(
+    complete=lambda _connection, _scheme, draft: draft, book=lambda *_: [], check=lambda *_: []
+)
+_LEDGER = CashSource(with_ledger_cash, credit_members, check_members)
+
+
+def cash_source(scheme: SchemeState) -> CashSource:
+    return _LEDGER if scheme.has_ledger else _POSTED_TOTALS
+
+
+def with_cash(connection: Connection, scheme: SchemeState, draft: Draft) -> Draft:
+    return cash_source(scheme).complete(connection, scheme, draft)

@@ -1,0 +1,169 @@
+"""A month, term by term, in numbers that a calculator can check."""
+
+import re
+from decimal import Decimal
+from fractions import Fraction
+
+from sqlalchemy import Connection
+
+from meitheal.fields import money_out, rate_out
+from meitheal.kernel import smoothing
+from meitheal.kernel.cycle import Figures
+from meitheal.kernel.money import money_text, percent_text, to_decimal
+from meitheal.kernel.months import Month
+from meitheal.months.cash import with_cash
+from meitheal.months.show import posted_draft, status_of
+from meitheal.schemes.schemas.months import Explanation, Status, Term
+from meitheal.schemes.state import SchemeState, get_declared, read_scheme
+
+_WORKING_PLACES = 16
+
+
+class _Sheet:
+    """Collects terms. A formula's symbols are those of earlier terms, so it shows its numbers."""
+
+    def __init__(self) -> None:
+        self.terms: list[Term] = []
+        self._numbers: dict[str, str] = {}
+
+    def given(self, name: str, symbol: str, source: str, value: Decimal) -> None:
+        self._add(Term(name=name, symbol=symbol, formula=source, working=None, value=value))
+
+    def derive(self, name: str, symbol: str | None, formula: str, value: Decimal | None) -> None:
+        working = re.sub(r"\w+", lambda word: self._numbers.get(word[0], word[0]), formula)
+        self._add(Term(name=name, symbol=symbol, formula=formula, working=working, value=value))
+
+    def _add(self, term: Term) -> None:
+        self.terms.append(term)
+        if term.symbol and term.value is not None:
+            text = f"{term.value:f}"
+            text = text if term.value.as_tuple().exponent == -2 else text.rstrip("0").rstrip(".")
+            self._numbers[term.symbol] = f"({text})" if term.value < 0 else text
+
+
+def explain(connection: Connection, name: str, month: Month) -> Explanation:
+    scheme = read_scheme(connection, name)
+    status: Status = "declared"
+    if scheme.is_declared(month):
+        figures = get_declared(connection, scheme, month).figures
+    else:
+        draft = posted_draft(connection, scheme, month)
+        scheme.require_open(month)
+        figures = scheme.preview(with_cash(connection, scheme, draft)).figures
+        status = status_of(draft)
+    previous_rate = scheme.rules.opening.expected_return
+    if scheme.is_declared(month - 1):
+        previous_rate = get_declared(connection, scheme, month - 1).figures.expected_return
+
+    sheet = _Sheet()
+    _dealing(sheet, figures, scheme)
+    _expected_return(sheet, figures, scheme, previous_rate)
+    _declared_return(sheet, figures)
+    _charge_and_buffer(sheet, figures)
+    return Explanation(
+        month=month,
+        status=status,
+        summary=_summary(figures),
+        declared_return=rate_out(figures.declared_return),
+        terms=sheet.terms,
+    )
+
+
+def _dealing(sheet: _Sheet, figures: Figures, scheme: SchemeState) -> None:
+    for name, symbol in (
+        ("smoothed_value", "S0"),
+        ("market_value", "M0"),
+        ("buffer_balance", "B0"),
+    ):
+        opening = money_out(getattr(figures, f"opening_{name}"))
+        sheet.given(f"opening_{name}", symbol, "brought forward", opening)
+    sheet.given("contributions", "In", "posted", money_out(figures.contributions))
+    sheet.given("benefits", "Out", "posted", money_out(figures.benefits))
+    sheet.derive("net_cashflow", "C", "In − Out", money_out(figures.cashflow.net))
+    at_market = figures.cashflow.net < 0 and scheme.settings.buffer.enabled
+    formula = "round(C × M0 / S0)" if at_market else "C"
+    for name, symbol, rule in (
+        ("fund_cashflow", "F", formula),
+        ("buffer_transfer", "T", "C − F"),
+        ("external_support", "X", "max(0, −(B0 + T))"),
+        ("dealt_smoothed_value", "S1", "S0 + C"),
+        ("dealt_market_value", "M1", "M0 + F"),
+        ("dealt_buffer_balance", "B1", "B0 + T + X"),
+    ):
+        sheet.derive(name, symbol, rule, money_out(getattr(figures, name)))
+    sheet.given("market_value", "M2", "posted", money_out(figures.market_value))
+    sheet.derive("market_return", None, "M2 / M1 − 1", rate_out(figures.market_return))
+
+
+def _expected_return(
+    sheet: _Sheet, figures: Figures, scheme: SchemeState, previous: Fraction | None
+) -> None:
+    if scheme.rules.original.expected_return is not None or figures.bond_yield is None:
+        sheet.given("expected_return", "E", "the scheme's terms", _fine(figures.expected_return))
+        formula = "E / 12"
+    else:
+        sheet.given("bond_yield", "y", "posted", rate_out(figures.bond_yield))
+        formula = f"(y + {float(smoothing.FIRST_MARGIN)}) / 12"
+        if previous is not None:
+            sheet.given("previous_monthly_expected_return", "i0", "last used", _fine(previous / 12))
+            lower, upper = smoothing.adaptive_bounds(figures.bond_yield)
+            for name, symbol, margin, bound in (
+                ("lower_bound", "L", smoothing.LOWER_MARGIN, lower),
+                ("upper_bound", "U", smoothing.UPPER_MARGIN, upper),
+            ):
+                sheet.derive(name, symbol, f"(y + {float(margin)}) / 12", _fine(bound))
+            gap = figures.opening_market_value - figures.opening_smoothed_value
+            step = f" + {float(smoothing.ADAPTIVE_STEP)} × ({'U' if gap > 0 else 'L'} − i0)"
+            formula = f"min(max(i0{step if gap else ''}, L), U)"
+    sheet.derive("monthly_expected_return", "i", formula, _fine(figures.expected_return / 12))
+
+
+def _declared_return(sheet: _Sheet, figures: Figures) -> None:
+    weight, smoothed = figures.market_weight, Fraction(figures.dealt_smoothed_value)
+    sheet.given("market_weight", "p", "the scheme's terms", rate_out(weight))
+    formula = "0"
+    if smoothed:
+        market = smoothing.market_term(Fraction(figures.market_value), smoothed, weight)
+        expected = smoothing.expected_term(figures.expected_return / 12, weight)
+        sheet.derive("market_term", "a", "p × M2 / S1", _fine(market))
+        sheet.derive("expected_term", "b", "(1 − p) × (1 + i)", _fine(expected))
+        formula = "a + b − 1"
+        if figures.correction:
+            source = "smoothed value replayed with the restated market values, less that booked"
+            sheet.given("smoothed_difference", "Δ", source, money_out(figures.correction))
+            sheet.derive("correction_term", "c", "b × Δ / S1", _fine(figures.correction_term))
+            formula = "a + b + c − 1"
+    sheet.derive("declared_return", "r", formula, rate_out(figures.declared_return))
+    sheet.derive("interest", "I", "round(S1 × r)", money_out(figures.interest))
+    sheet.derive("smoothed_value", "S2", "S1 + I", money_out(figures.smoothed_value))
+    sheet.derive("ratio", None, "S2 / M2", rate_out(figures.ratio))
+
+
+def _charge_and_buffer(sheet: _Sheet, figures: Figures) -> None:
+    sheet.given("management_charge", "K", "the scheme's terms", rate_out(figures.management_charge))
+    sheet.derive("charge", "H", "round(M2 × (K / 12) / (1 − K / 12))", money_out(figures.charge))
+    source = "the scheme's terms; 0 while the buffer is not being funded"
+    sheet.given("buffer_margin", "m", source, rate_out(figures.buffer_margin))
+    formula = "round(H × m / K)" if figures.buffer_margin else "0"
+    sheet.derive("buffer_funding", "G", formula, money_out(figures.buffer_funding))
+    grown = "round(B1 × M2 / M1)" if figures.dealt_market_value else "B1"
+    if figures.buffer_value is not None:
+        sheet.given("buffer_value", grown := "V", "posted", money_out(figures.buffer_value))
+    sheet.derive("buffer_balance", "B2", f"{grown} + G", money_out(figures.buffer_balance))
+
+
+def _summary(figures: Figures) -> str:
+    if figures.dealt_smoothed_value == 0:
+        return f"The fund held nothing for members in {figures.month}, so the return is 0."
+    correction = figures.correction_term
+    return (
+        f"The return for {figures.month} is {percent_text(figures.declared_return, 4)}. It gives a "
+        f"weight of {percent_text(figures.market_weight)} to the market value of "
+        f"{money_text(figures.market_value)}, and the rest to the smoothed value of "
+        f"{money_text(figures.dealt_smoothed_value)} grown at "
+        f"{percent_text(figures.expected_return)} a year."
+    ) + (f" Restated market values add {percent_text(correction, 4)}." if correction else "")
+
+
+def _fine(value: Fraction) -> Decimal:
+    return to_decimal(value, _WORKING_PLACES)

@@ -1,0 +1,27 @@
+"""Who may deal and declare a scheme's open month."""
+
+from sqlalchemy import Connection
+
+from meitheal.access.work import Work
+from meitheal.books.sign_off import check_second_key, noted_contributors
+from meitheal.schemes.records import LEDGER, Draft
+from meitheal.schemes.state import SchemeState
+
+
+def contributors_to(connection: Connection, scheme: SchemeState, draft: Draft) -> set[str]:
+    """A review sets the terms and is no input, so its author is not among them."""
+    keys = {draft.cashflow_by, draft.valuation_by, *(each.made_by for each in scheme.pending)}
+    noted = noted_contributors(connection, scheme.id, scheme.link_of(draft.month))
+    return noted | {key for key in keys if key and key != LEDGER}
+
+
+def check_dealer(work: Work, scheme: SchemeState, draft: Draft, if_match: str | None) -> None:
+    if scheme.settings.second_key_deals and not draft.dealt_by:
+        authors = contributors_to(work.connection, scheme, draft)
+        check_second_key(work.caller.key, authors, if_match, "deal")
+
+
+def check_declarer(work: Work, scheme: SchemeState, draft: Draft, if_match: str | None) -> None:
+    if scheme.settings.second_key_declares:
+        authors = contributors_to(work.connection, scheme, draft)
+        check_second_key(work.caller.key, authors, if_match)

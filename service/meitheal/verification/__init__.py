@@ -1,0 +1,1 @@
+"""Verifying books of any kind, at once or as a background job."""
