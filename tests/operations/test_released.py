@@ -206,7 +206,14 @@ def test_an_exhausted_protection_fund_goes_on_paying(restored):
 def test_under_two_keys_a_key_that_posted_nothing_declares(restored):
     ledger = Ledger(restored.key("checker"), "/v1/schemes/two-keys")
     seen = {"If-Match": ok(ledger.get("months/2020-02"))["etag"]}
+    authors = ["deleter", "enrolment", "events", "payroll", "replacer", "valuer", "withdrawer"]
+    for name in authors:
+        reply = ledger.using(restored.key(name)).post("months/2020-02/declaration", seen)
+        refused(reply, 403, "second_key_required")
     month = ok(ledger.post("months/2020-02/declaration", seen), 201)
+    old, new = ledger.items("links")
+    assert (old["format"], old["payload"], new["format"]) == (1, None, 2)
+    assert (new["previous"], new["contributors"]) == (old["hash"], authors)
     # 10.5% of 3,600: the batch that was replaced counts once, and the withdrawn one not at all.
     assert pick(month, "contributions", "benefits") == ["378.00", "2505.76"]
     assert pick(month, "smoothed_value", "declared_by") == ["18172.37", "checker"]

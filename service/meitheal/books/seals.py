@@ -6,7 +6,7 @@ to a table or to a class can disturb it. Stored links depend on each detail here
 
 import hashlib
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
 from decimal import Decimal
@@ -20,6 +20,9 @@ from meitheal.books.hashing import as_text
 from meitheal.db import bulk
 from meitheal.db.partitions import PartitionWriter, own_columns, partition_name
 from meitheal.kernel.months import Month
+
+# What the row of a declaration copies from its link.
+DECLARATION = {"hash": "hash", "declared_by": "sealed_by", "declared_at": "sealed_at"}
 
 _DIALECT = postgresql.dialect()  # type: ignore[no-untyped-call]
 _ERASURE = ("salt", "erased")
@@ -66,7 +69,7 @@ def seal_values(
     **copies: str,
 ) -> Seal:
     """`rows` are as they will be inserted. Columns that they leave out are not covered."""
-    written = [_as_stored(table, row, leave_out=(*key, *copies)) for row in rows]
+    written = [_as_stored(table, row, leave_out=(*key, "hash") if copies else key) for row in rows]
     return Seal(table.name, _as_stored(table, key), list(order), written, copies)
 
 
@@ -112,10 +115,11 @@ def check_seal(connection: Connection, seal: Seal, link: Mapping[str, Any]) -> I
     stored = bulk.driver(connection).execute(query).fetchall()
     yield f"{seal.table} rows", str(len(stored)), str(len(seal.rows))
     for values, sealed in zip(stored, seal.rows, strict=False):
-        expected = sealed | {name: _as_json(link[its]) for name, its in seal.copies.items()}
-        for name, value in zip(names, map(_as_json, values), strict=True):
-            if value != expected[name]:
-                yield f"{seal.table}.{name}", str(value), str(expected[name])
+        expected = [sealed[name] for name in seal.covered]
+        expected += [_as_json(link[its]) for its in seal.copies.values()]
+        for name, value, due in zip(names, map(_as_json, values), expected, strict=True):
+            if value != due:
+                yield f"{seal.table}.{name}", str(value), str(due)
 
 
 def personal_digest(columns: Sequence[str]) -> str:
@@ -151,7 +155,7 @@ def _type_of(column: Column[Any]) -> str:
 
 
 def _as_stored(
-    table: Table, row: Mapping[str, object], leave_out: Sequence[str] = ()
+    table: Table, row: Mapping[str, object], leave_out: Collection[str] = ()
 ) -> dict[str, Any]:
     stored = {}
     for name, value in row.items():

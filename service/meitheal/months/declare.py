@@ -5,7 +5,7 @@ from dataclasses import replace
 from meitheal.access.work import Outcome, Work
 from meitheal.books import chain
 from meitheal.books.refusals import SecondKeyRequired
-from meitheal.books.seals import seal_values
+from meitheal.books.seals import DECLARATION, seal_values
 from meitheal.books.sign_off import check_preview
 from meitheal.errors import Invalid
 from meitheal.fields import rate_out
@@ -97,8 +97,8 @@ def _book(
         declared_months,
         {"scheme_id": scheme.id, "month": draft.month},
         [declared.as_row()],
-        hash="hash",
-        declared_at="sealed_at",
+        (),
+        **DECLARATION,
     )
     seals = [figures, *cash_source(scheme).book(connection, scheme, preview.figures)]
     link = next_link(scheme, "month", contributors_to(connection, scheme, draft), seals)

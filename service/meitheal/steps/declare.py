@@ -6,7 +6,7 @@ from sqlalchemy import Connection, Row
 
 from meitheal.access.work import Outcome, Work
 from meitheal.books import chain, format1
-from meitheal.books.seals import seal_partition, seal_stored, seal_values
+from meitheal.books.seals import DECLARATION, seal_partition, seal_stored, seal_values
 from meitheal.books.sign_off import check_preview, check_second_key, etag_of, noted_contributors
 from meitheal.db.partitions import PartitionWriter, written
 from meitheal.errors import HistoryDamaged
@@ -65,7 +65,7 @@ def declare(work: Work, book: ProductState[Any], number: int, if_match: str | No
     row: dict[str, object] = {"month": step.month, "declared_by": key, "content_hash": tag}
     row["figures"] = worked.figures.model_dump(mode="json")
     seals = [
-        seal_values(steps, its_own, [row], hash="hash", declared_at="sealed_at"),
+        seal_values(steps, its_own, [row], (), **DECLARATION),
         seal_stored(connection, step_inputs, its_own, ["name"]),
         seal_partition(writer),
     ]
