@@ -14,16 +14,15 @@ from meitheal.access.work import Outcome, Work
 from meitheal.db import locks
 from meitheal.db.paging import Window, serial
 from meitheal.fields import Notice, Page, money_out
-from meitheal.files.headers import Column
 from meitheal.files.table import Table, read_table, shown, table_of
 from meitheal.kernel.ledger.contributions import PAYERS, shares
 from meitheal.kernel.money import require_bookable, to_cents, total
 from meitheal.kernel.months import Month
 from meitheal.members.inputs.eligibility import check_members
+from meitheal.members.inputs.payroll_columns import COLUMNS
 from meitheal.members.ledger import open_ledger, require_undealt
 from meitheal.members.refusals import BatchNotFound
 from meitheal.members.roll import lookup
-from meitheal.members.roll.columns import MEMBER
 from meitheal.members.schemas.events import MAX_EARNINGS
 from meitheal.members.schemas.payroll import Batch, Payroll, PayrollOptions, PostedBatch
 from meitheal.members.storage import payroll_store
@@ -31,34 +30,6 @@ from meitheal.members.storage.payroll_store import LINES
 from meitheal.members.tables import payroll_batches
 from meitheal.schemes.sealing import contribute
 from meitheal.schemes.state import SchemeState
-
-COLUMNS = (
-    MEMBER,
-    Column(
-        "earnings",
-        "money",
-        "pay,gross,gross pay,gross earnings,salary,wages,pensionable pay,pensionable earnings,"
-        "qualifying earnings",
-        adds_up=True,
-    ),
-    Column(
-        "employee",
-        "money",
-        "employee contribution,ee,member contribution",
-        False,
-        adds_up=True,
-        may_be_names=True,
-    ),
-    Column("employer", "money", "employer contribution,er", False, adds_up=True, may_be_names=True),
-    Column(
-        "state",
-        "money",
-        "state contribution,state top up,top up",
-        False,
-        adds_up=True,
-        may_be_names=True,
-    ),
-)
 
 BatchRow = Row[*tuple[Any, ...]]
 
