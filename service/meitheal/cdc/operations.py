@@ -14,6 +14,7 @@ from meitheal.datasets.mortality import resolve
 from meitheal.db.paging import Window, serial
 from meitheal.errors import TooLarge
 from meitheal.fields import Page, money_out
+from meitheal.files.doubts import looks_like_codes
 from meitheal.files.export import FramePage
 from meitheal.files.headers import Column
 from meitheal.files.table import Table
@@ -29,11 +30,26 @@ from meitheal.steps.tables import steps
 
 DETAILS = (
     Column("lives", "real", "count,headcount", required=False),
-    Column("accrued_pension", "money", "pension,accrued benefit", required=False),
+    Column(
+        "accrued_pension",
+        "money",
+        "pension,accrued benefit",
+        required=False,
+        loose="pension",
+        per="year",
+        doubt=looks_like_codes,
+    ),
 )
 SALARIES = (
     MEMBER,
-    Column("salary", "money", "earnings,pay,pensionable pay", adds_up=True),
+    Column(
+        "salary",
+        "money",
+        "earnings,pay,pensionable pay",
+        adds_up=True,
+        loose="salary,earnings,pay",
+        per="year",
+    ),
     Column("contribution", "money", "contributions", required=False, adds_up=True),
 )
 DEATHS = (MEMBER, Column("deaths", "real", "count,number of deaths", required=False))

@@ -1,5 +1,7 @@
 """What the steps of reading agree on. It imports nothing, so the workbook process starts fast."""
 
+Head = list[list[str]]  # the first rows of a file, among which the header is sought
+
 # Columns that a frame of cells has beside those asked for.
 ROW = "row"  # counted from 1, as a spreadsheet shows it
 OTHER = "_other"  # the first filled cell among the columns not asked for

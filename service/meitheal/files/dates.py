@@ -1,7 +1,7 @@
 """Columns of dates and months. The order of day and month is settled once for a column."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import date, timedelta
 from typing import NamedTuple, get_args
 
@@ -30,6 +30,17 @@ _MONTH_NUMBERS = {
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*,? +")
 _TIME = re.compile(r"[ t]+\d{1,2}:\d\d(:\d\d(\.\d+)?)? ?([ap]m)? ?(z|utc|gmt|[+-]\d\d:?(\d\d)?)?$")
 _SHAPE = re.compile(r"(\d+|[^\W\d]+)[ ,./-]*(\d+|[^\W\d]+)(?:[ ,./-]*(\d+))?\.?")
+# Digits with no separators. The forms cannot be confused, since no century is a month's number.
+_COMPACT = tuple(
+    re.compile(form, re.ASCII)
+    for form in (
+        r"(\d{4})([01][0-2]|0\d)(\d\d)",
+        r"(\d\d?)(\d\d)((?:19|20)\d\d)",  # a spreadsheet drops the zero of 05111990
+        r"(0\d|1[0-2])((?:19|20)\d\d)",
+        r"(\d{4})(\d\d)",
+        r"(\d{4}) ?m ?(\d\d?)",
+    )
+)
 _SERIAL_ZERO = date(1899, 12, 30)
 _MAX_DISTINCT = 250_000
 _ORDERS: tuple[DateOrder, ...] = get_args(DateOrder)
@@ -50,7 +61,8 @@ def readings(cell: str, latest_year: int, order: DateOrder | None = None) -> Rea
     if serial := re.fullmatch(r"([0-9]{5})([.,][0-9]+)?", text):
         notice = "Plain numbers were read as spreadsheet dates, counted from 1900."
         return {None: Day(_SERIAL_ZERO + timedelta(int(serial[1])), notice=notice)}
-    text = re.sub(r"^(\d{4})(\d\d)(\d\d)?$|^(\d{4}) ?m ?(\d\d?)$", _spaced, text)
+    if compact := next(filter(None, (form.fullmatch(text) for form in _COMPACT)), None):
+        text = " ".join(compact.groups())
     shape = _SHAPE.fullmatch(re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", text))
     if not shape or re.fullmatch(r"\d+|\d{4}\.\d", text):  # 2020.1 may be October, cut short
         return {}
@@ -72,9 +84,11 @@ def read_dates(
         raise InvalidFile(
             f"The column {name} holds too many different values to be dates.", field="file"
         )
-    meanings = {text: readings(text, latest_year, order) for text in distinct if as_written(text)}
+    needs_day = column.kind == "date" and not column.consecutive
+    spelled = _spelled_out(distinct, needs_day)
+    meanings = {text: readings(each, latest_year, order) for text, each in spelled.items()}
     if any(None not in each and each for each in meanings.values()):
-        reading.date_order = order = order or _settle(cells, column, meanings)
+        reading.date_order = order = order or _settle(cells, column, meanings, reading)
 
     values: dict[str, date | int] = {}
     errors: dict[str, str] = {}
@@ -82,7 +96,7 @@ def read_dates(
         day = each.get(None) or each.get(order)
         if day is None:
             errors[text] = f"is not a date in the order {order}" if each else "is not a real date"
-        elif column.kind == "date" and not day.has_day and not column.consecutive:
+        elif needs_day and not day.has_day:
             errors[text] = "needs a day as well as a month"
         else:
             values[text] = day.date if column.kind == "date" else Month.containing(day.date).index
@@ -97,12 +111,34 @@ def read_dates(
     return cells[name].replace_strict(values, default=None, return_dtype=kind)
 
 
+def could_be(cells: Sequence[str], needs_day: bool) -> bool:
+    """Whether a column, of which these are the first cells, is mostly dates."""
+    spelled = _spelled_out(cells, needs_day)
+    days = (readings(spelled[cell], 2000).values() for cell in cells if cell in spelled)
+    return 2 * sum(any(day.has_day or not needs_day for day in each) for each in days) >= len(cells)
+
+
 def month_index(day: pl.Expr) -> pl.Expr:
     return day.dt.year() * 12 + day.dt.month() - 1
 
 
-def _spaced(found: re.Match[str]) -> str:
-    return " ".join(filter(None, found.groups()))
+def _spelled_out(cells: Iterable[str], needs_day: bool) -> dict[str, str]:
+    """Each filled cell, written in full where only the rest of its column says what it means."""
+    written = {cell: text for cell in cells if (text := as_written(cell))}
+    decimals = {text[5:] for text in written.values() if re.fullmatch(r"\d{4}[.,]\d\d?", text)}
+    # Among 1871.09 and 1871.11, 1871.1 is October: as a number, it has lost its last zero.
+    if "1" in decimals and len(decimals) > 1 and not decimals & {"10", *"023456789"}:
+        return {cell: re.sub(r"^(\d{4})[.,]1$", r"\1.10", text) for cell, text in written.items()}
+    # Six digits are a year and a month, unless a day is needed: then 130458 is 13-04-58.
+    six = [text for text in written.values() if re.fullmatch(r"\d{6}", text)]
+    if needs_day and not all(readings(text, 2000) for text in six):
+        return {
+            cell: re.sub(r"^(\d\d)(\d\d)(\d\d)$", r"\1-\2-\3", text.zfill(6))
+            if re.fullmatch(r"\d{5,6}", text) and 2 * len(six) >= len(written)
+            else text
+            for cell, text in written.items()
+        }
+    return written
 
 
 def _arrangements(
@@ -142,7 +178,9 @@ def _day(year: str, month: str, day: str | None, latest_year: int) -> Day | None
         return None
 
 
-def _settle(cells: pl.DataFrame, column: Column, meanings: Mapping[str, Readings]) -> DateOrder:
+def _settle(
+    cells: pl.DataFrame, column: Column, meanings: Mapping[str, Readings], reading: Reading
+) -> DateOrder:
     """The order that makes sense of most cells, unless another does as well and differs."""
 
     def dates(order: DateOrder) -> dict[str, date]:
@@ -167,12 +205,25 @@ def _settle(cells: pl.DataFrame, column: Column, meanings: Mapping[str, Readings
     ]
     if not differing:
         return best[0]
+    if near := column.near:
+        order = min(best, key=lambda order: _distance(results[order].values(), near))
+        reading.note(
+            f"The dates of {column.name} fit more than one order. They were read as {order}, which "
+            f"puts them nearest to {near}. If that is wrong, set `date_order`."
+        )
+        return order
     row, value = cells.filter(pl.col(column.name).is_in(differing)).select(ROW, column.name).row(0)
     detail = (
         f"'{as_written(value)}' can be read in more than one order, and no other row says which. "
         f"Set `date_order` to {' or '.join(best)}."
     )
     raise ambiguous_cell(row, column.name, as_written(value), "date_order", detail)
+
+
+def _distance(days: Iterable[date], near: Month) -> tuple[bool, int]:
+    """Any date after the month counts for more than those before it."""
+    months = [Month.containing(day).since(near) for day in days]
+    return max(months) > 0, max(map(abs, months))
 
 
 def _are_consecutive(days: list[date]) -> bool:

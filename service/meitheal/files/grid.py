@@ -3,9 +3,9 @@
 import codecs
 import csv
 from collections import deque
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import islice
 from pathlib import Path
@@ -14,9 +14,10 @@ from typing import BinaryIO
 import polars as pl
 
 from meitheal.errors import Fault, TooLarge
-from meitheal.files.cells import OTHER, ROW, SPILL, WIDTH, as_written
+from meitheal.files.cells import OTHER, ROW, SPILL, WIDTH, Head, as_written
 from meitheal.files.decoding import count_lines
 from meitheal.files.faults import InvalidFile
+from meitheal.files.headings import Heading
 from meitheal.files.limits import HEADER_WITHIN_ROWS, MAX_COLUMNS, MAX_LINE_BYTES
 
 _BLOCK_BYTES = 2**22
@@ -24,17 +25,26 @@ _BLOCK_CELLS = 2**22
 _BLOCKS_AT_ONCE = 3  # polars keeps about one core busy on a block
 _BATCH_ROWS = 20_000
 
-Head = list[list[str]]
-
 
 @dataclass(frozen=True)
 class Header:
     """Where a table lies in a grid. Positions are counted from 0."""
 
-    row: int
-    names: list[str]
+    row: int | None  # the header's last row; None if the file has no header
+    headings: Sequence[Heading]
     wanted: Mapping[str, int]  # field: position. The first field is the key
     data_row: int
+    end_row: int | None = None  # where another table begins
+    # More columns for the frame of cells, worked out from any of the file's with `column_at`.
+    watched: Mapping[str, pl.Expr] = field(default_factory=dict)
+
+    @property
+    def width(self) -> int:
+        return len(self.headings)
+
+
+def column_at(position: int) -> pl.Expr:
+    return pl.col(str(position))
 
 
 @dataclass(frozen=True)
@@ -42,6 +52,7 @@ class CellGrid:
     path: Path
     separator: str
     sheet: str | None = None
+    head_rows: int = HEADER_WITHIN_ROWS
 
     @property
     def head(self) -> Head:
@@ -56,7 +67,7 @@ class CellGrid:
                 frames.append(frame)
                 offset, row = offset + length, row + frame.height
             file.seek(offset)
-            rest = records_as_frame(self._records(file, row, len(header.names)), header)
+            rest = records_as_frame(self._records(file, row, header.width), header)
         return pl.concat([*frames, rest]).with_row_index(ROW, header.data_row + 1)
 
     @cached_property
@@ -66,7 +77,7 @@ class CellGrid:
             file.seek(3 if file.read(3) == codecs.BOM_UTF8 else 0)
             rows, offsets = [], [file.tell()]
             try:
-                for record in islice(self._reader(file), HEADER_WITHIN_ROWS):
+                for record in islice(self._reader(file), self.head_rows):
                     rows.append([as_written(cell) for cell in record[: MAX_COLUMNS + 1]])
                     offsets.append(file.tell())
             except csv.Error:
@@ -78,7 +89,7 @@ class CellGrid:
 
     def _plain_blocks(self, file: BinaryIO, header: Header) -> Iterator[tuple[pl.DataFrame, int]]:
         """Each block's cells and length in bytes, up to the first block that is not plain."""
-        blocks = _blocks(file, len(header.names))
+        blocks = _blocks(file, header.width)
         with ThreadPoolExecutor(_BLOCKS_AT_ONCE) as threads:
             started = (
                 (threads.submit(self._plain_block, block, lines, header), len(block))
@@ -94,7 +105,7 @@ class CellGrid:
 
     def _plain_block(self, block: bytes, lines: int, header: Header) -> pl.DataFrame | None:
         """None unless every line is one row, with no more cells than the header."""
-        schema = {str(position): pl.String for position in range(len(header.names))}
+        schema = {str(position): pl.String for position in range(header.width)}
         if not block.endswith(b"\n"):
             if len(block) - block.rfind(b"\n") > MAX_LINE_BYTES:
                 return None
@@ -116,8 +127,11 @@ class CellGrid:
             for name in schema
             if int(name) not in header.wanted.values()
         ]
-        return frame.select(
-            *(pl.col(str(position)).alias(field) for field, position in header.wanted.items()),
+        beyond = (
+            pl.lit(None, pl.String).alias(str(at)) for at in _read(header) if at >= header.width
+        )
+        return frame.with_columns(beyond).select(
+            *_kept(header),
             pl.coalesce(*others, pl.lit(None, pl.String)).alias(OTHER),
             pl.lit(None, pl.UInt32).alias(WIDTH),
             pl.lit(False).alias(SPILL),
@@ -153,9 +167,9 @@ def text_lines(file: BinaryIO) -> Iterator[str]:
 
 
 def records_as_frame(records: Iterable[list[str]], header: Header) -> pl.DataFrame:
-    width, positions = len(header.names), list(header.wanted.values())
-    others = [position for position in range(width) if position not in positions]
-    schema = dict.fromkeys([*header.wanted, OTHER], pl.String()) | {
+    width, positions = header.width, _read(header)
+    others = [position for position in range(width) if position not in header.wanted.values()]
+    schema = dict.fromkeys([*map(str, positions), OTHER], pl.String()) | {
         WIDTH: pl.UInt32(),
         SPILL: pl.Boolean(),
     }
@@ -167,10 +181,21 @@ def records_as_frame(records: Iterable[list[str]], header: Header) -> pl.DataFra
         spills = any(map(as_written, record[width:]))
         return *wanted, other, count if count > width else None, spills
 
-    frames, rows = [pl.DataFrame(schema=schema)], map(cells, records)
+    kept = [*_kept(header), pl.col(OTHER, WIDTH, SPILL)]
+    frames, rows = [pl.DataFrame(schema=schema).select(kept)], map(cells, records)
     while batch := list(islice(rows, _BATCH_ROWS)):
-        frames.append(pl.DataFrame(batch, schema, orient="row"))
+        frames.append(pl.DataFrame(batch, schema, orient="row").select(kept))
     return pl.concat(frames)
+
+
+def _kept(header: Header) -> list[pl.Expr]:
+    wanted = {name: column_at(position) for name, position in header.wanted.items()}
+    return [each.alias(name) for name, each in {**wanted, **header.watched}.items()]
+
+
+def _read(header: Header) -> list[int]:
+    """The positions of the columns that are wanted or watched."""
+    return sorted({int(name) for each in _kept(header) for name in each.meta.root_names()})
 
 
 def _blocks(file: BinaryIO, width: int) -> Iterator[tuple[bytes, int]]:

@@ -10,31 +10,27 @@ import numpy as np
 import polars as pl
 from pydantic import Field
 
-from meitheal.fields import Text
-from meitheal.files import dates, market_months
+from meitheal.fields import MonthField, Text
+from meitheal.files import blocks, market_columns, market_months
 from meitheal.files.cells import OTHER, ROW, SPILL
 from meitheal.files.faults import AmbiguousFile, InvalidFile
-from meitheal.files.grid import Head, Header
-from meitheal.files.headers import Column, plain
+from meitheal.files.headers import Column
+from meitheal.files.headings import Heading
+from meitheal.files.interest_rates import check_not_interest
 from meitheal.files.limits import MAX_DATASET_BYTES, MAX_DATASET_ROWS
+from meitheal.files.market_columns import FRENCH, LEVEL_NAMES, RETURN_NAMES, SeriesHeader
 from meitheal.files.numbers import PERCENT_HEADER, check_workbook_percent
 from meitheal.files.options import Reading, ReadOptions
 from meitheal.files.rows import skip, trimmed
 from meitheal.files.source import Found, Layout, find_table
 from meitheal.files.table import Table, read_columns
+from meitheal.files.vocabulary import plain
 from meitheal.kernel.alerts import Alert
 from meitheal.kernel.months import Month
 from meitheal.kernel.numbers import Floats
 
 Values = Literal["level", "return", "percent"]
 
-_DATE_NAMES = ("date", "month", "period", "observationdate", "yearmonth", "yyyymm", "datum", "time")
-_RETURN_NAMES = ("totalreturn", "monthlyreturn", "marketreturn", "return", "returns", "ret")
-# In order of preference: an adjusted close includes dividends.
-_LEVEL_NAMES = ("adjclose", "adjustedclose", "close", "closelast", "price", "level", "index", "nav")
-_FRENCH = ("mktrf", "rf")
-_MISSING = r"(?i)^(\.|null|nan|n/?a|#n/a|nd|-99\.99|-999)$"
-_FIGURE = re.compile(r"^[^\w]*\d[\d\s.,'’]*(e[+-]?\d+)?[^\w]*$", re.IGNORECASE)
 _LOWEST_PLAIN_LEVEL = 2
 _HIGHEST_RETURN = 10
 # A typical month moves equities by about 3%. Read in the wrong unit, it is 100 times that, or less.
@@ -42,8 +38,15 @@ _USUAL_MOVES = (0.0003, 0.2)
 
 
 class SeriesOptions(ReadOptions):
-    column: Text | None = Field(None, description="The header to read, or a sum: `Mkt-RF + RF`.")
+    column: Text | None = Field(
+        None, description="The header to read, its position (`#3`), or a sum: `Mkt-RF + RF`."
+    )
     values: Values | None = Field(None, description="Levels, returns as fractions, or percent.")
+    table: Text | None = Field(
+        None, description="For a file with several: its number from 1, or words from its title."
+    )
+    first_month: MonthField | None = Field(None, description="Earlier returns are left out.")
+    last_month: MonthField | None = Field(None, description="Later returns are left out.")
 
 
 @dataclass(frozen=True)
@@ -56,14 +59,38 @@ class SeriesFile:
 
 def read_series(path: Path, options: SeriesOptions) -> SeriesFile:
     layout = Layout(
-        lambda head: _find(head, options.column),
-        lambda _: "Found no header above rows that hold a date and a number.",
+        lambda head: market_columns.find_series(head, options.column, options.table),
+        market_columns.explain,
         MAX_DATASET_ROWS,
         MAX_DATASET_BYTES,
+        blocks.HEAD_ROWS,
     )
     found = _first_block(find_table(path, layout, options))
-    table, values = _read_values(found, options)
-    reading = found.reading
+    header, reading = found.header, found.reading
+    found = blocks.without_neighbours(found) if header.has_neighbours else found
+    if header.notice:
+        reading.note(header.notice)
+    heading = header.headings[header.wanted["value"]]
+    table, in_percent = _read_values(found, heading, options)
+    values = "percent" if in_percent else options.values or _kind(heading, table.frame)
+    by_date = table.frame.sort("date")
+    warnings = check_not_interest(
+        heading,
+        header.title,
+        by_date["value"].to_numpy(),
+        values,
+        market_months.has_days(by_date),
+        is_stated=options.values is not None,
+    )
+    if values is None:
+        raise AmbiguousFile(
+            f"'{heading.label or heading.place}' could hold levels or returns. Set `values` to "
+            "level, return or percent.",
+            field="values",
+        )
+    table = market_months.within(
+        table, options.first_month, options.last_month, values == "level", reading
+    )
     value = pl.col("value")
     if values == "level":
         table.reject(~value.is_between(1e-12, 1e18), "value", "must be above zero, to be a level")
@@ -75,17 +102,20 @@ def read_series(path: Path, options: SeriesOptions) -> SeriesFile:
     if returns.max() > _HIGHEST_RETURN:
         month = first_month + int(returns.argmax())
         raise InvalidFile(f"The return for {month} is over 1,000%. Check its rows.", field="file")
-    return SeriesFile(first_month, returns, reading, _warnings(returns, values))
+    return SeriesFile(first_month, returns, reading, warnings + _warnings(returns, values))
 
 
-def _read_values(found: Found, options: SeriesOptions) -> tuple[Table, Values]:
-    """A table of `date` and `value`, and what the values are."""
+def _read_values(
+    found: Found[SeriesHeader], heading: Heading, options: SeriesOptions
+) -> tuple[Table, bool]:
+    """A table of `date` and `value`, and whether the file has the values in percent."""
     fields, reading = list(found.header.wanted)[1:], found.reading
-    header = reading.columns[fields[0]]
-    says_percent = plain(header) == _FRENCH[0] or bool(re.search(PERCENT_HEADER, header))
+    says_percent = plain(heading.own) == FRENCH[0] or bool(
+        re.search(PERCENT_HEADER, heading.own or heading.full)
+    )
     in_percent = options.values == "percent" if options.values else says_percent
     cells = found.cells.with_columns(
-        pl.when(~trimmed(field).str.contains(_MISSING)).then(field) for field in fields
+        pl.when(~trimmed(field).str.contains(blocks.MISSING)).then(field) for field in fields
     )
     columns = [Column("date", "date", consecutive=True, latest_year=date.today().year)]
     columns += [
@@ -104,104 +134,36 @@ def _read_values(found: Found, options: SeriesOptions) -> tuple[Table, Values]:
         raise InvalidFile("The column holds no values.", field="column")
     if in_percent and not options.values:
         check_workbook_percent(cells[fields[0]], table.frame["value"])
-    if in_percent or cells[fields[0]].str.contains("%").any():
-        return table, "percent"
-    return table, options.values or _kind(header, table.frame)
+    return table, in_percent or cells[fields[0]].str.contains("%").any()
 
 
-def _find(head: Head, column: str | None) -> Header | None:
-    """The header is the last named row above the first one with a date and a figure."""
-    for number, row in enumerate(head[1:], start=1):
-        dated = [at for at, cell in enumerate(row) if dates.readings(cell, 2000)]
-        figures = [
-            at for at, cell in enumerate(row) if _FIGURE.match(cell) or re.match(_MISSING, cell)
-        ]
-        if not dated or not set(figures) - set(dated[:1]):
-            continue
-        # yfinance puts rows for the ticker and the index's name between its header and its data.
-        named = [
-            at
-            for at, above in enumerate(head[:number])
-            if any(above[1:])
-            and not any(dates.readings(cell, 2000) for cell in above)
-            and plain(above[0]) != "ticker"
-            and not re.fullmatch(r"[-=]+", above[0])
-        ]
-        names = head[named[-1]] if named else []
-        if dated[0] >= len(names):
-            continue
-        by_name = [at for at in dated if at < len(names) and plain(names[at]) in _DATE_NAMES]
-        when = (by_name or dated)[0]
-        below = [later for later in head[number:] if when < len(later) and later[when]]
-        candidates = {
-            at: name
-            for at, name in enumerate(names)
-            if name and at != when and any(_FIGURE.match(r[at]) for r in below if at < len(r))
-        }
-        if candidates and not any(re.search("[;\t|]", name) for name in names):
-            chosen = _choose(candidates, column)
-            fields = {f"value{n or ''}": at for n, at in enumerate(chosen)}
-            first = next(at for at in range(named[-1] + 1, number + 1) if _is_data(head[at], when))
-            return Header(named[-1], names, {"date": when} | fields, first)
-    return None
-
-
-def _is_data(row: list[str], when: int) -> bool:
-    return when < len(row) and any(map(str.isdigit, row[when]))
-
-
-def _choose(candidates: dict[int, str], column: str | None) -> list[int]:
-    def called(name: str) -> list[int]:
-        return [at for at, header in candidates.items() if plain(header) == plain(name)]
-
-    if column:
-        # A plus sign in a query arrives as a space.
-        for names in ([column], column.split("+"), column.split()):
-            if names and all(len(called(name)) == 1 for name in names):
-                return [called(name)[0] for name in names]
-    elif len(candidates) == 1:
-        return list(candidates)
-    elif all(len(called(name)) == 1 for name in _FRENCH):
-        return [called(name)[0] for name in _FRENCH]
-    else:
-        for name in (*_RETURN_NAMES, *_LEVEL_NAMES):
-            if len(called(name)) == 1:
-                return called(name)
-            if called(name):
-                break
-    refusal = InvalidFile if column else AmbiguousFile
-    choices = ", ".join(candidates.values())
-    raise refusal(f"Set `column` to the market's series, one of: {choices}.", field="column")
-
-
-def _first_block(found: Found) -> Found:
+def _first_block(found: Found[SeriesHeader]) -> Found[SeriesHeader]:
     """Kenneth French's files go on to other tables, each under a title and the same header."""
     cells, fields = found.cells, list(found.header.wanted)
-    is_header = trimmed(fields[1]) == found.reading.columns[fields[1]]
+    is_header = trimmed(fields[1]) == found.header.headings[found.header.wanted[fields[1]]].own
     is_title = trimmed("date").str.contains("[A-Za-z]{4}") & trimmed(fields[1]).is_null()
     is_alone = trimmed(OTHER).is_null() & ~pl.col(SPILL)
-    titles = cells.filter(is_title & is_alone & is_header.shift(-1))[ROW]
+    is_page = trimmed("date").str.contains(r"(?i)^page \d")
+    titles = cells.filter(is_title & ~is_page & is_alone & is_header.shift(-1))[ROW]
     if titles.is_empty():
         return found
     skip(found.reading, "another table", cells.filter(pl.col(ROW) >= titles[0])[ROW])
     return replace(found, cells=cells.filter(pl.col(ROW) < titles[0]))
 
 
-def _kind(header: str, frame: pl.DataFrame) -> Values:
-    name, values = plain(header), frame["value"].to_numpy()
-    if name in _LEVEL_NAMES:
+def _kind(heading: Heading, frame: pl.DataFrame) -> Values | None:
+    """What the values are, if the header or their size makes that clear."""
+    name, values = plain(heading.own or heading.full), frame["value"].to_numpy()
+    if name in LEVEL_NAMES:
         return "level"
     is_high = values.min() > _LOWEST_PLAIN_LEVEL
-    if name in _RETURN_NAMES and not is_high:
+    if name in RETURN_NAMES and not is_high:
         return "return"
     if values.min() < 0:
         return "return"
-    if is_high and name not in _RETURN_NAMES:
+    if is_high and name not in RETURN_NAMES:
         return "level"
-    raise AmbiguousFile(
-        f"'{header}' could hold levels or returns. Set `values` to level, return or percent.",
-        field="values",
-    )
+    return None
 
 
 def _warnings(returns: Floats, values: str) -> list[Alert]:

@@ -15,13 +15,13 @@ PERCENT_HEADER = r"(?i)%|percent|pct"
 _PLACES = {"money": 2, "rate": RATE_PLACES}
 _MAX_DIGITS = 17
 _PLAIN_MONEY = r"^[0-9]{1,15}(\.[0-9]{1,2})?$"
-_CURRENCY = (
+CURRENCY = (
     r"(?:[A-Z]{0,2}\$|\p{Sc}|EUR|GBP|USD|AUD|NZD|CAD|CHF|JPY|SEK|NOK|DKK|PLN|CZK|INR|ZAR|zł|kr\.?)"
 )
 _DRESSED = (
-    rf"^(?<open>\(?) ?(?<sign>[+-]?) ?(?<before>{_CURRENCY}?) ?(?<inner>[(+-]?) ?"
+    rf"^(?<open>\(?) ?(?<sign>[+-]?) ?(?<before>{CURRENCY}?) ?(?<inner>[(+-]?) ?"
     r"(?<body>[0-9.,](?:[0-9.,' ]*[0-9.,])?(?:[eE][+-]?[0-9]{1,3})?) ?"
-    rf"(?<close>[)-]?) ?(?<after>{_CURRENCY}|%?) ?(?<outer>\)?)$"
+    rf"(?<close>[)-]?) ?(?<after>{CURRENCY}|%?) ?(?<outer>\)?)$"
 )
 _NEGATIVE = ["-/", "(/)", "/-"]
 # A float can be this many last places off a whole one after a spreadsheet's sums.
@@ -107,7 +107,7 @@ def _undress(cells: pl.Series, column: Column) -> pl.DataFrame:
         .str.replace_all(" {2,}", " ")
         .str.strip_chars(SPACES + NUMERIC)
         .str.replace(r'^="(.*)"$|^\'(.*)$', "${1}${2}")
-        .str.replace(rf"^({_CURRENCY}?) ?-{{1,2}} ?({_CURRENCY}?)$", "${1}0${2}")
+        .str.replace(rf"^({CURRENCY}?) ?-{{1,2}} ?({CURRENCY}?)$", "${1}0${2}")
         .str.replace(r"(\d)[.,]-{1,2}$", "${1}")  # 100,- is a round hundred, not a debit
     )
     frame = cells.drop_nulls().unique().to_frame("text").lazy()

@@ -49,7 +49,7 @@ class TableOptions(ReadOptions):
     columns: Text | None = Field(
         None,
         description="For headers that are not recognised: `earnings:Gross,member:Staff code`. "
-        "With nothing after the colon, an optional column is not read.",
+        "`#3` is the third column. With nothing after the colon, an optional column is not read.",
     )
 
 
@@ -72,6 +72,9 @@ class Reading(Reply, frozen=False):
     sheet: str | None = None
     header_row: int | None = None
     columns: dict[str, str] = Field(default_factory=dict, description="Each field's header.")
+    positions: dict[str, int] = Field(
+        default_factory=dict, description="Each field's column, counted from 1."
+    )
     ignored_columns: list[str] = Field(default_factory=list)
     decimal: DecimalMark | None = None
     date_order: DateOrder | None = None

@@ -6,24 +6,29 @@ from meitheal.fields import MAX_REFERENCE_LENGTH
 from meitheal.files.cells import NUMERIC, ROW
 from meitheal.files.decoding import WESTERN
 from meitheal.files.faults import Faults, ambiguous_cell
+from meitheal.files.headers import Column
 from meitheal.files.options import Reading
 from meitheal.files.rows import trimmed
 
 # Western European text has only letters outside ASCII, few together, and beside plain ones.
 _NOT_WESTERN = r"[^\x00-\x7fÀ-ÖØ-öø-ÿŠšŽžŒœŸ’]|[^\x00-\x7f]{3}|(^|[^\pL])[^\x00-\x7f]{2}($|[^\pL])"
+_UNPRINTABLE = r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f\x{fffd}]"
 _FLAGS = dict.fromkeys(["true", "yes", "y", "1", "x"], True) | dict.fromkeys(
     ["false", "no", "n", "0", "-"], False
 )
 
 
 def read_references(
-    cells: pl.DataFrame, name: str, code_page_assumed: bool, reading: Reading, faults: Faults
+    cells: pl.DataFrame, column: Column, code_page_assumed: bool, reading: Reading, faults: Faults
 ) -> pl.Series:
     """Kept as written, leading zeros and all, but for the guards that spreadsheets need."""
-    cell = pl.col(name)
+    name, cell = column.name, pl.col(column.name)
     frame = cells.select(
         ROW, trimmed(name).str.replace_all("\xa0", " ", literal=True).str.normalize("NFC")
     )
+    if column.kind == "text":  # a note may run over several lines, however the file ends them
+        frame = frame.with_columns(cell.str.replace_all(r"\r+\n?", "\n"))
+    unprintable = _UNPRINTABLE if column.kind == "text" else rf"{_UNPRINTABLE}|[\t\r\n]"
     if code_page_assumed:
         _check_code_page(frame, name, reading)
     if frame[name].str.starts_with(NUMERIC).any():
@@ -35,7 +40,7 @@ def read_references(
             cell.str.contains(rf"^{NUMERIC}([0-9]{{16}}|.*e)|^[0-9]([.,][0-9]+)?E\+[0-9]+$"),
             "has lost digits in a spreadsheet. Format the column as text, and enter it again",
         ),
-        (cell.str.contains(r"[\x00-\x1f\x7f\x{fffd}]"), "holds a character that cannot be shown"),
+        (cell.str.contains(unprintable), "holds a character that cannot be shown"),
     )
     why = pl.coalesce(pl.when(failed).then(pl.lit(detail)) for failed, detail in checks)
     faults.add_rows(frame.filter(why.is_not_null()), name, why)

@@ -1,6 +1,7 @@
 """Sorting the rows below a header into data, totals and what is neither."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,7 +9,12 @@ import polars as pl
 
 from meitheal.files.cells import OTHER, ROW, SPACES, SPILL, WIDTH, as_written
 from meitheal.files.faults import Faults
+from meitheal.files.grid import Header
+from meitheal.files.headers import Column
+from meitheal.files.headings import cell_at
 from meitheal.files.options import Reading
+from meitheal.files.records import Control
+from meitheal.files.shifts import SPLIT
 from meitheal.files.source import Found
 
 # A key like this is neither a label nor a note, and needs no cleaning.
@@ -21,7 +27,14 @@ _COMMENT = r"(?i)^# |^page \d+( of \d+)?$"
 _LABEL = re.compile(
     r"(?i)^(count|rows|records|end|eof|(row|record|line) count|[^\d:]+:)$|^# |©|^page \d|"
     r"^(number of|generated|printed|created|exported|run date|prepared|copyright)\b|"
-    r"^(source|notes?|count|rows|records):"
+    r"^(source|notes?|count|rows|records):|^\W*end of\b"
+)
+_COUNT = re.compile(
+    r"(?i)(?:(?:number|no\.?) of )?(?:records|rows|lines|(?:record|row|line) count)\W*(\d{1,9})"
+)
+_SUB_HEADING = (
+    r"(?i)^[^\d:]+:( |$)|^[*=-]{2,}.*\pL|^(department|dept|division|branch|section|site|location|"
+    r"team|cost cent(re|er)|pay group|abteilung|kostenstelle|d[ée]partement|service|afdeling)\b\.? "
 )
 _SENTENCE = re.compile(r"[a-z]{2,} [a-z]{2,}")
 _UNIT = r"^[(\[]?(\p{Sc}|%|EUR|GBP|USD|AUD|[Ee]uros?|no\.|units?)[)\]]?$"
@@ -33,30 +46,43 @@ class Sorted:
     data: pl.DataFrame
     totals: pl.DataFrame
     keys_are_plain: bool
+    counts: list[Control]  # notes such as "Records: 3"
+    lines: pl.Series  # the row of every line of data, even one that does not fit the header
 
 
-def sort_rows(found: Found, references: list[str], faults: Faults) -> Sorted:
-    """`references` are the fields that hold free text; the others hold numbers or dates."""
+def sort_rows(found: Found[Header], columns: Sequence[Column], faults: Faults) -> Sorted:
+    """`columns` are those that the file has. The first is the key."""
     cells, reading, fields = found.cells, found.reading, list(found.header.wanted)
     key = fields[0]
     odd = cells.filter(~pl.col(key).str.contains(PLAIN_KEY).fill_null(False))
-    totals = cells.clear()
+    totals, counts = cells.clear(), []
     if not odd.is_empty():
         odd = odd.with_columns(trimmed(name) for name in (*fields, OTHER))
         is_empty = pl.all_horizontal(pl.col(*fields, OTHER).is_null()) & ~pl.col(SPILL)
-        is_header = pl.all_horizontal(
-            pl.col(field).fill_null("") == reading.columns[field] for field in fields
-        )
+        is_header = _repeats_header(found) & ~is_empty
         is_total = pl.coalesce(key, OTHER, *fields[1:]).str.contains(_TOTAL).fill_null(False)
         empty, headers = odd.filter(is_empty)[ROW], odd.filter(is_header)[ROW]
         totals = odd.filter(is_total & ~is_header)
         skip(reading, "empty", empty)
         skip(reading, "repeated header", headers)
         cells = without(cells, pl.concat([empty, headers, totals[ROW]]))
-        notes = _notes(cells, fields, references)
+        # Where only the key is required, a row with one cell may be a whole line.
+        if any(each.required for each in columns[1:]):
+            sub_headings = _sub_headings(
+                cells, odd.filter(~(is_empty | is_header | is_total)), fields
+            )
+            skip(reading, "sub-heading", sub_headings)
+            cells = without(cells, sub_headings)
+        texts = [each.name for each in columns if each.kind in ("reference", "text", "word")]
+        notes = _notes(cells, fields, texts)
         skip(reading, "note", notes)
+        for row in cells.filter(pl.col(ROW).is_in(notes.tail(_MAX_NOTES).implode())).rows(
+            named=True
+        ):
+            if count := _COUNT.fullmatch(" ".join(_filled(row, fields))):
+                counts.append(Control(row[ROW], [count[1]]))
         cells = without(cells, notes)
-    return Sorted(_fitting(cells, len(found.header.names), faults), totals, odd.is_empty())
+    return Sorted(_fitting(cells, found, faults), totals, odd.is_empty(), counts, cells[ROW])
 
 
 def trimmed(name: str) -> pl.Expr:
@@ -71,6 +97,41 @@ def skip(reading: Reading, reason: str, rows: pl.Series) -> None:
 
 def without(cells: pl.DataFrame, rows: pl.Series) -> pl.DataFrame:
     return cells.filter(~pl.col(ROW).is_in(rows.implode())) if rows.len() else cells
+
+
+def _repeats_header(found: Found[Header]) -> pl.Expr:
+    wanted = found.header.wanted
+    copies = (
+        pl.all_horizontal(
+            pl.col(field).fill_null("") == cell_at(found.head[row], at)
+            for field, at in wanted.items()
+        )
+        for row in found.header_rows
+        if any(cell_at(found.head[row], at) for at in wanted.values())
+    )
+    return pl.any_horizontal(pl.lit(False), *copies)
+
+
+def _sub_headings(cells: pl.DataFrame, odd: pl.DataFrame, fields: list[str]) -> pl.Series:
+    """Rows such as "Department: Sales", above lines of data. `odd` has every row that could be one."""
+    text = pl.coalesce(fields[0], OTHER)
+    is_alone = pl.all_horizontal(pl.col(fields[1:]).is_null()) & ~pl.col(SPILL)
+    is_alone &= pl.col(fields[0]).is_null() | pl.col(OTHER).is_null()
+    alone = odd.filter(is_alone)
+    lines = without(cells, alone[ROW])
+    if alone.is_empty() or lines.is_empty():
+        return alone[ROW].clear()
+    is_heading = text.str.contains(_SUB_HEADING)
+    # A bare "Sales" could be a member with no amount, unless the table opens with such a row and
+    # every reference has a digit.
+    if alone[ROW][0] < lines[ROW][0]:
+        keys = lines.filter(trimmed(fields[1]).str.contains(r"\d") & (pl.col(ROW) < lines[ROW][-1]))
+        if keys[fields[0]].str.contains(r"\d").all() and re.search(
+            r"\d", lines[fields[0]][0] or ""
+        ):
+            is_heading |= text.str.contains(r"^\D+$")
+    last = lines.filter(pl.col(fields[1]).is_not_null())[ROW].max() or 0
+    return alone.filter(is_heading, pl.col(ROW) < last)[ROW]
 
 
 def _notes(cells: pl.DataFrame, fields: list[str], references: list[str]) -> pl.Series:
@@ -112,21 +173,33 @@ def _may_be_a_note(row: dict[str, Any], fields: list[str]) -> bool:
     if _LABEL.search(first):
         return True
     if rest:  # a sentence that its commas have split
-        return all(_SENTENCE.search(cell) for cell in (first, *rest))
+        is_prose = not row[fields[0]] and all(cell.count(" ") > 1 for cell in (first, *rest))
+        return is_prose or all(_SENTENCE.search(cell) for cell in (first, *rest))
     if re.search(r"\d", first):  # a date or a reference, unless it is part of a sentence
         return len(re.findall(r"(?<!\S)[^\W\d_]{3,}\b", first)) > 1
     return bool(first) and (bool(row[fields[0]]) or " " in first)
 
 
-def _fitting(cells: pl.DataFrame, width: int, faults: Faults) -> pl.DataFrame:
+def _fitting(cells: pl.DataFrame, found: Found[Header], faults: Faults) -> pl.DataFrame:
     """An extra cell usually means a separator inside a number, which shifts the cells after it."""
+    width, place = found.header.width, "table" if found.header.row is None else "header"
     if cells[WIDTH].null_count() < cells.height:
         usual = pl.col(WIDTH).fill_null(width).min()
         misfit = pl.col(SPILL) | (pl.col(WIDTH) > usual).fill_null(False)
         detail = (
-            f"does not fit the header's {width} columns. Put quotation marks around any cell that "
+            f"does not fit the {place}'s {width} columns. Put quotation marks around any cell that "
             "holds the separator"
         )
         faults.add_rows(cells.filter(misfit), "(whole row)", detail)
         cells = cells.filter(~misfit)
+    if SPLIT in cells.columns and found.reading.separator == "comma" and cells[SPLIT].count():
+        for (at,), rows in cells.drop_nulls(SPLIT).group_by(SPLIT):
+            left, right = found.header.headings[at : at + 2]
+            detail = (
+                f"seems to have one amount split at its comma, between {left} and {right}. Put "
+                "quotation marks around the amount. If they are two numbers, write the first with "
+                "its decimals, as in 12.00"
+            )
+            faults.add_rows(rows, "(whole row)", detail)
+        cells = cells.filter(pl.col(SPLIT).is_null())
     return cells.drop(WIDTH, SPILL)

@@ -2,19 +2,21 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Generic, TypeVar
 
 import polars as pl
 
 from meitheal.errors import TooLarge
 from meitheal.files.aligned import ANY_GAPS, WIDE_GAPS, AlignedGrid
-from meitheal.files.cells import SPACES
+from meitheal.files.cells import ROW, SPACES, Head
 from meitheal.files.decoding import decode, too_many_rows
 from meitheal.files.faults import AmbiguousFile, InvalidFile
-from meitheal.files.grid import CellGrid, Head, Header
-from meitheal.files.limits import MAX_COLUMNS, MAX_FILE_BYTES, MAX_ROWS
+from meitheal.files.grid import CellGrid, Header
+from meitheal.files.headings import upper_rows
+from meitheal.files.limits import HEADER_WITHIN_ROWS, MAX_COLUMNS, MAX_FILE_BYTES, MAX_ROWS
 from meitheal.files.options import Reading, ReadOptions
 from meitheal.files.workbook import read_sheets
 
@@ -22,48 +24,72 @@ _SEPARATORS = {",": "comma", ";": "semicolon", "\t": "tab", "|": "bar", " ": "sp
 _NOT_TABLES = {b"%PDF": "a PDF", b"\x1f\x8b": "compressed", b"<": "HTML or XML"}
 
 AnyGrid = CellGrid | AlignedGrid
+AnyHeader = TypeVar("AnyHeader", bound=Header, covariant=True)
 
 
 @dataclass(frozen=True)
-class Layout:
+class Layout(Generic[AnyHeader]):
     """What a kind of table looks like. `find` gives None for rows that hold no such table."""
 
-    find: Callable[[Head], Header | None]
+    find: Callable[[Head], AnyHeader | None]
     explain: Callable[[list[Head]], str]  # why none was found
     max_rows: int = MAX_ROWS
     max_bytes: int = MAX_FILE_BYTES
+    head_rows: int = HEADER_WITHIN_ROWS
 
 
 @dataclass(frozen=True)
-class Found:
+class Found(Generic[AnyHeader]):
     head: Head
-    header: Header
+    header: AnyHeader
     cells: pl.DataFrame
     reading: Reading
     code_page_assumed: bool
 
+    @property
+    def header_rows(self) -> list[int]:
+        row = self.header.row
+        return [] if row is None else [*upper_rows(self.head, row), row]
 
-def find_table(path: Path, layout: Layout, options: ReadOptions) -> Found:
+
+def find_table(path: Path, layout: Layout[AnyHeader], options: ReadOptions) -> Found[AnyHeader]:
     if path.stat().st_size > layout.max_bytes:
         raise TooLarge(f"The file is over {layout.max_bytes >> 20:,} MiB.", field="file")
     with TemporaryDirectory(prefix="meitheal-file-") as scratch:
         grids, reading, is_assumed = _grids(path, options, Path(scratch), layout.max_rows)
-        grid, header = _choose(grids, layout)
-        if len(header.names) > MAX_COLUMNS:
+        grid, header = _choose(
+            [replace(each, head_rows=layout.head_rows) for each in grids], layout
+        )
+        if header.width > MAX_COLUMNS:
             raise TooLarge(f"The file has more than {MAX_COLUMNS} columns.", field="file")
         cells = grid.body(header)
     if cells.height > layout.max_rows:
         raise too_many_rows(layout.max_rows)
-    reading.sheet, reading.header_row = grid.sheet, header.row + 1
+    reading.sheet = grid.sheet
     if grid.sheet is None:
         reading.separator = _SEPARATORS.get(grid.separator, grid.separator)
-    reading.columns = {field: header.names[at] for field, at in header.wanted.items()}
+    if header.end_row is not None:
+        below = cells.filter(pl.col(ROW) > header.end_row)[ROW]
+        reading.skip("another table", below.head(100).to_list(), below.len())
+        cells = cells.head(cells.height - below.len())
+    found = Found(grid.head, header, cells, reading, is_assumed)
+    _report(found)
+    return found
+
+
+def _report(found: Found[Header]) -> None:
+    """Says what was bound to what, and what was left."""
+    header, reading = found.header, found.reading
+    reading.header_row = None if header.row is None else header.row + 1
+    reading.columns = {field: header.headings[at].label for field, at in header.wanted.items()}
+    reading.positions = {field: at + 1 for field, at in header.wanted.items()}
     reading.ignored_columns = [
-        name for at, name in enumerate(header.names) if name and at not in header.wanted.values()
+        each.label or each.place
+        for each in header.headings
+        if (each.label or each.cells) and each.position not in header.wanted.values()
     ]
-    titles = [at + 1 for at in range(header.data_row) if at != header.row and any(grid.head[at])]
-    reading.skip("title", titles)
-    return Found(grid.head, header, cells, reading, is_assumed)
+    above = [at for at in range(header.data_row) if at != header.row and any(found.head[at])]
+    reading.skip("title", [at + 1 for at in above])
 
 
 def _grids(
@@ -95,16 +121,24 @@ def _grids(
     return grids, reading, text.is_assumed
 
 
-def _choose(grids: list[AnyGrid], layout: Layout) -> tuple[AnyGrid, Header]:
+def _choose(grids: list[AnyGrid], layout: Layout[AnyHeader]) -> tuple[AnyGrid, AnyHeader]:
     """The separator is the one under which the header makes sense; every row must then fit it."""
-    matches: list[tuple[AnyGrid, Header]] = []
+    matches: list[tuple[AnyGrid, AnyHeader]] = []
+    unfit: list[InvalidFile] = []
     for grid in grids:
-        if matches and isinstance(grid, AlignedGrid):
+        if (matches or unfit) and isinstance(grid, AlignedGrid):
             break
-        if header := layout.find(grid.head):
-            matches.append((grid, header))
+        try:
+            if header := layout.find(grid.head):
+                matches.append((grid, header))
+        except InvalidFile as refusal:
+            if refusal.field == "file":
+                raise
+            unfit.append(refusal)  # this table lacks what an option asks for, but another may not
     if not matches:
-        raise InvalidFile(layout.explain([grid.head for grid in grids]), field="file")
+        raise (unfit or [InvalidFile(layout.explain([each.head for each in grids]), field="file")])[
+            0
+        ]
     if len(matches) == 1:
         return matches[0]
     if matches[0][0].sheet is not None:

@@ -1,5 +1,6 @@
-"""Checking a file's totals rows against the rows above them."""
+"""Checking the totals and counts that a file states against the rows above them."""
 
+import re
 from collections.abc import Sequence
 
 import polars as pl
@@ -10,6 +11,7 @@ from meitheal.files.faults import Faults, InvalidFile
 from meitheal.files.headers import Column
 from meitheal.files.numbers import read_numbers
 from meitheal.files.options import Reading
+from meitheal.files.records import Control
 from meitheal.files.rows import trimmed
 from meitheal.kernel.money import from_cents
 
@@ -55,3 +57,52 @@ def check_totals(
                 value = str(from_cents(total))
                 faults.add(Fault(detail, None, row, stated.name, value, "total_mismatch"))
             before = so_far
+
+
+def check_controls(
+    frame: pl.DataFrame,
+    lines: pl.Series,
+    controls: Sequence[Control],
+    summed: Sequence[Column],
+    has_other_amounts: bool,
+    faults: Faults,
+) -> None:
+    """A trailer does not say which of its figures is which, so any of them may be the count.
+
+    Like a total, it covers every line above it, or those since the trailer before. `lines` has
+    their rows. Its amounts are checked only if every column that they could add up is in `summed`.
+    """
+    before = 0
+    for control in controls:
+        above = int(lines.search_sorted(control.row))
+        sums = {
+            abs(frame[each.name].slice(start, above - start).cast(pl.Int128).sum())
+            for each in summed
+            for start in (0, before)
+        }
+        wholes = [int(each) for each in control.figures if re.fullmatch(r"[0-9]{1,18}", each)]
+        # Eight digits that begin with a century are a date, and a whole number may be a total.
+        counts = [
+            each
+            for each in wholes
+            if not re.fullmatch(r"20\d{6}", str(each)) and not {each, 100 * each} & sums
+        ]
+        amounts = [each for each in control.figures if re.search(r"[.,]\d\d?$", each)]
+        if counts and not {above, above - before} & set(wholes):
+            detail = (
+                f"counts {counts[0]:,} lines, but there are {above - before:,} above it. Send the "
+                "whole file, or correct the count"
+            )
+            faults.add(Fault(detail, None, control.row, None, str(counts[0]), "total_mismatch"))
+        elif amounts and sums and not has_other_amounts and not sums & set(map(_cents, amounts)):
+            so_far = frame[summed[0].name].slice(before, above - before).cast(pl.Int128).sum()
+            detail = f"is not the total of the rows above, which is {from_cents(int(so_far))}"
+            faults.add(
+                Fault(detail, None, control.row, summed[0].name, amounts[0], "total_mismatch")
+            )
+        before = above
+
+
+def _cents(amount: str) -> int:
+    """Of an amount that ends in one or two decimals, without its sign."""
+    return int(re.sub(r"\D", "", amount)) * (1 if amount[-2].isdigit() else 10)

@@ -12,6 +12,7 @@ from meitheal.db.bulk import Selection
 from meitheal.db.paging import Window
 from meitheal.errors import Invalid
 from meitheal.files.dates import month_index
+from meitheal.files.doubts import looks_like_codes
 from meitheal.files.export import FramePage
 from meitheal.files.headers import Column, Kind
 from meitheal.files.table import Table
@@ -27,7 +28,15 @@ DEATHS = (MEMBER, Column("date", "date", "date of death,died"))
 MOVEMENTS = (
     MEMBER,
     Column("inflow", "money", "inflows,rollover,rollovers", required=False, adds_up=True),
-    Column("drawdown", "money", "pension,withdrawals", required=False, adds_up=True),
+    Column(
+        "drawdown",
+        "money",
+        "pension,withdrawals",
+        required=False,
+        adds_up=True,
+        loose="pension",
+        doubt=looks_like_codes,
+    ),
     Column("expenses", "money", "fees", required=False, adds_up=True),
     Column("account_return", "rate", "return", required=False, signed=True),
 )

@@ -1,11 +1,14 @@
 """Enrolling members, singly or by file."""
 
+from datetime import date
 from pathlib import Path
 
 import polars as pl
 
 from meitheal.access.work import Outcome, Work
 from meitheal.db import locks
+from meitheal.files.cells import ROW
+from meitheal.files.doubts import looks_like_codes
 from meitheal.files.headers import Column
 from meitheal.files.options import ImportOptions
 from meitheal.files.table import Table
@@ -15,11 +18,40 @@ from meitheal.members.roll import admission
 from meitheal.members.schemas.members import Enrolment, MembersImport, MemberSummary
 from meitheal.schemes.state import SchemeState
 
+_YOUNGEST_USUAL_PENSIONER = 50
+
+
+def _may_not_be_in_payment(frame: pl.DataFrame, name: str, said: frozenset[str]) -> str | None:
+    """In a list of staff, "Pension" is as often a scheme's code or a contribution."""
+    has_retired = pl.any_horizontal(pl.col("retirement_month", "lif_entry_month").is_not_null())
+    paid = frame.filter(pl.col(name) > 0)
+    if "payment" in said or paid.filter(~has_retired).is_empty():
+        return None
+    age = date.today().year - pl.col("date_of_birth").dt.year()
+    young = paid.filter(~has_retired, age < _YOUNGEST_USUAL_PENSIONER)
+    # One early pension, with a balance to pay it from, is no surprise among older pensioners.
+    if 2 * young.height > paid.height or young["opening_balance"].has_nulls():
+        return (
+            f"would enrol members under {_YOUNGEST_USUAL_PENSIONER} as retired, as in row "
+            f"{young[ROW][0]}, so it may be a code or a contribution and not a pension in payment"
+        )
+    return None if paid["opening_balance"].count() else looks_like_codes(paid, name, said)
+
+
 _OPENING = (
     Column(
         "opening_balance", "money", "balance,account balance,pension balance", False, adds_up=True
     ),
-    Column("pension", "money", "pension in payment,monthly pension", False, adds_up=True),
+    Column(
+        "pension",
+        "money",
+        "pension in payment,monthly pension",
+        False,
+        adds_up=True,
+        loose="pension",
+        per="month",
+        doubt=_may_not_be_in_payment,
+    ),
     Column("retirement_month", "month", "retirement date,date of retirement", False),
     Column("left_month", "month", "leaving date,date of leaving", False),
     Column("lif_entry_month", "month", "lif entry,lif entry date", False),

@@ -1,0 +1,119 @@
+"""Checking the choice of columns against their values, and saying what was left unread."""
+
+import re
+from collections.abc import Mapping, Sequence
+from statistics import median
+
+import polars as pl
+
+from meitheal.files.binding import Bound, Rival, could_each_be
+from meitheal.files.cells import NUMERIC, SPACES
+from meitheal.files.evidence import contrary, could_hold, match
+from meitheal.files.headers import Column
+from meitheal.files.headings import Heading, is_figure
+from meitheal.files.layout import BoundHeader, rival_column
+from meitheal.files.options import Reading
+from meitheal.files.vocabulary import words
+
+_RUNNING_TOTAL = 1.8  # by its second month, a year's total is about twice a month's amount
+_HIGHEST_CODE = 10
+
+
+def weigh_rivals(
+    cells: pl.DataFrame, columns: Sequence[Column], bound: Mapping[str, Bound], reading: Reading
+) -> None:
+    """A rival with the same values in every row does not matter. Any other is refused or noted."""
+    for column in columns:
+        found = bound[column.name]
+        differing = [each for each in found.rivals if _differs(cells, column, each.heading)]
+        if serious := [each.heading for each in differing if _is_serious(column, found, each)]:
+            raise could_each_be(column, [found.heading, *serious])
+        for rival in differing if column.kind == "money" else []:
+            reading.note(
+                f"{found.heading} was read as {column.name}, and {rival.heading} was not. If that "
+                f"is wrong, set `columns` to `{column.name}:{rival.heading.choice}`."
+            )
+
+
+def weigh_values(
+    frame: pl.DataFrame, columns: Sequence[Column], bound: Mapping[str, Bound]
+) -> None:
+    for column in columns:
+        found = bound.get(column.name)
+        if not found or found.is_chosen or not column.doubt:
+            continue
+        if why := column.doubt(frame, column.name, found.heading.words):
+            headings = [found.heading, *(each.heading for each in found.rivals)]
+            raise could_each_be(column, headings, f"{found.heading} {why}.")
+
+
+def note_unread(
+    header: BoundHeader, columns: Sequence[Column], ignored: Sequence[str], reading: Reading
+) -> None:
+    """Points out a column that looks as if it matters, and was not read."""
+    unbound = [
+        each
+        for each in columns
+        if each.name not in header.wanted and not {each.name, each.stands_in_for} & set(ignored)
+    ]
+    for heading in header.headings:
+        if heading.position in header.wanted.values() or not heading.cells:
+            continue
+        fields = [each.name for each in unbound if _hints_at(each, heading)]
+        if fields:
+            reading.note(
+                f"{heading} was not read. If it holds {' or '.join(fields)}, set `columns` to "
+                f"`{fields[0]}:{heading.choice}`{' or the like' if fields[1:] else ''}."
+            )
+
+
+def looks_like_codes(frame: pl.DataFrame, name: str, said: frozenset[str]) -> str | None:
+    """A `Doubt` for the bare header "Pension", which may also stand over a scheme's code or a percentage."""
+    cents = frame[name].filter(frame[name] > 0)
+    if said != {"pension"} or cents.is_empty():
+        return None
+    if (cents % 100 != 0).any() or (cents > 100 * _HIGHEST_CODE).any():
+        return None
+    return "holds only small whole numbers, which may be codes or percentages and not amounts"
+
+
+def _hints_at(column: Column, heading: Heading) -> bool:
+    if column.incidental and column.kind != "reference" and match(column, heading):
+        return True
+    has_hint = set(words(column.hints)) & set(words(heading.full))
+    is_amount = could_hold(column, heading) and not contrary(column, heading)
+    return bool(has_hint) and is_amount and "rate" not in heading.words
+
+
+def _differs(cells: pl.DataFrame, column: Column, rival: Heading) -> bool:
+    ours, theirs = (
+        pl.col(name).str.strip_chars(SPACES + NUMERIC).fill_null("")
+        for name in (column.name, rival_column(rival))
+    )
+    is_same = ours == theirs
+    if column.kind == "money":
+        is_same |= ours.cast(pl.Float64, strict=False) == theirs.cast(pl.Float64, strict=False)
+    return not cells.select(is_same.fill_null(False).all()).item()
+
+
+def _is_serious(column: Column, found: Bound, rival: Rival) -> bool:
+    if rival.is_as_likely:
+        return True
+    if column.kind == "reference":
+        return _holds_names(found.heading) and not _holds_names(rival.heading)
+    ours, theirs = _typical(found.heading), _typical(rival.heading)
+    return column.per == "month" and theirs > 0 and ours >= _RUNNING_TOTAL * theirs
+
+
+def _holds_names(heading: Heading) -> bool:
+    return bool(heading.cells) and all(re.fullmatch(r"\D+[ ,]\D+", cell) for cell in heading.cells)
+
+
+def _typical(heading: Heading) -> float:
+    """The median of its first amounts, in whole units, whichever decimal mark they have."""
+    wholes = (
+        re.sub(r"[.,]\d{1,2}\D*$|\.\d{4,}$|\D", "", cell)
+        for cell in heading.cells
+        if is_figure(cell)
+    )
+    return median([int(each or 0) for each in wholes] or [0])

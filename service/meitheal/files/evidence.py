@@ -1,0 +1,110 @@
+"""The evidence that one of a file's columns holds a field: its header, its group and its values."""
+
+from enum import IntEnum
+from functools import lru_cache
+
+from meitheal.files import dates
+from meitheal.files.headers import Column
+from meitheal.files.headings import Heading, is_figure
+from meitheal.files.vocabulary import plain, words
+
+# Words that make an amount another amount than the one that is wanted.
+_CONTRARY = frozenset(
+    ["cumulative", "previous", "thousands", "percent", "net", "levy", "ni", "extra", "non"]
+)
+_WRONG_TIME = {"month": {"yearly"}, "year": {"current"}, None: set()}
+_RIGHT_TIME = {"month": {"current"}, "year": {"yearly"}, None: set()}
+_NEUTRAL = frozenset(["amount", "due", "paid"])
+_LONGEST_GROUP_WORDS = 5  # anything longer is a title
+
+
+class Match(IntEnum):
+    NONE = 0
+    FALLBACK = 1
+    SPELLING = 2
+    SYNONYM = 3
+    NAME = 4
+
+
+def match(column: Column, heading: Heading) -> Match:
+    """A name that takes in the rows above counts for less than the header's own cell."""
+    by_names = (min(match_name(column, name), Match.SPELLING) for name in heading.names)
+    return max([match_name(column, heading.own), *by_names])
+
+
+def could_hold(column: Column, heading: Heading) -> bool:
+    """Whether its values are of the field's kind. A few bad cells do not change the answer."""
+    cells = heading.cells
+    if column.kind in ("date", "month"):
+        return not cells or dates.could_be(cells, needs_day=column.kind == "date")
+    if column.kind in ("money", "rate", "real"):
+        return not cells or any(is_figure(cell) or not plain(cell) for cell in cells)
+    return True
+
+
+def contrary(column: Column, heading: Heading) -> str | None:
+    """The part of its heading that says that a column holds some other amount."""
+    if column.kind != "money":
+        return None
+    expected = {word for name in _all_headers(column) for word in words(name)}
+    against = (_CONTRARY | _WRONG_TIME[column.per]) - expected
+    is_timed = _RIGHT_TIME[column.per] & set(words(heading.own))
+    for part in (heading.own, *(() if is_timed else heading.groups)):
+        if len(words(part)) <= _LONGEST_GROUP_WORDS and against & set(words(part)):
+            return part
+    return None
+
+
+def is_loose(column: Column, heading: Heading) -> bool:
+    """Whether its header is one of the loose ones, and nothing above makes it more precise."""
+    loose = {_core(column, name) for name in column.loose.split(",") if name}
+    known = [name for name in heading.names if match_name(column, name)]
+    is_timed = _RIGHT_TIME[column.per] & {word for name in known for word in _timed(name)}
+    return bool(known) and not is_timed and all(_core(column, name) in loose for name in known)
+
+
+def resembles(column: Column, heading: Heading) -> bool:
+    """Whether it has all the words of a precise header, among others: "Total Pensionable Pay"."""
+    loose = {_core(column, name) for name in column.loose.split(",") if name}
+    has = _core(column, heading.full)
+    precise = {_core(column, name) for name in _all_headers(column)} - loose
+    is_amount = column.kind == "money" and not has & {"rate", "number", "code", "id", "date"}
+    return is_amount and bool(loose) and any(core < has for core in precise if len(core) > 1)
+
+
+@lru_cache(maxsize=16384)
+def match_name(column: Column, header: str) -> Match:
+    if not (name := plain(header)):
+        return Match.NONE
+    synonyms = [each for each in column.synonyms.split(",") if each]
+    if name == plain(column.name):
+        return Match.NAME
+    if name in map(plain, synonyms):
+        return Match.SYNONYM
+    for strength, known in (
+        (Match.SPELLING, [column.name, *synonyms]),
+        (Match.FALLBACK, [each for each in column.fallbacks.split(",") if each]),
+    ):
+        for each in known:
+            is_plural = name.removesuffix("s") == plain(each).removesuffix("s")
+            if is_plural or _core(column, header) == _core(column, each):
+                return strength
+    return Match.NONE
+
+
+def _core(column: Column, header: str) -> frozenset[str]:
+    """The words that matter, in any order: "Gross amount this period" is only "gross"."""
+    if column.kind != "money":
+        return frozenset(words(header))
+    found = frozenset(_timed(header))
+    return found - _NEUTRAL - _RIGHT_TIME[column.per] or found
+
+
+def _timed(header: str) -> tuple[str, ...]:
+    """ "Period pay" is this period's pay, whereas "pay period" is no amount at all."""
+    found = words(header)
+    return ("current", *found[1:]) if found[1:] and found[0] in ("period", "month") else found
+
+
+def _all_headers(column: Column) -> list[str]:
+    return list(filter(None, f"{column.name},{column.synonyms},{column.fallbacks}".split(",")))
