@@ -23,6 +23,7 @@ from meitheal.members.schemas.events import MemberEvent
 from meitheal.members.schemas.members import MembersImport, MemberSummary, StatementMonth
 from meitheal.members.schemas.payroll import PostedBatch
 from meitheal.members.schemas.reports import Payment, Reconciliation
+from meitheal.members.schemas.restatements import Restatement, Reversal
 from meitheal.schemes.schemas.changes import Correction, SchemeReview
 from meitheal.schemes.schemas.lif import LifInstalment, LifPayouts
 from meitheal.schemes.schemas.months import Explanation, MonthsImport, SchemeMonth
@@ -179,6 +180,26 @@ class Client:
     def post_event(self, scheme: str, member: str, type: str, **details: Any) -> MemberEvent:
         path = _path(scheme, "members", member, "events")
         return self._call(MemberEvent, "POST", path, json={"type": type, **details})
+
+    def reverse_contributions(
+        self,
+        scheme: str,
+        month: AnyMonth,
+        batch: str,
+        *,
+        employer: str | None = None,
+        **reversal: Any,
+    ) -> Reversal:
+        """`reversal` has `reason` and `cash`, and may have `members`."""
+        path = _path(scheme, "months", month, "contributions", batch, "reversal")
+        return self._call(Reversal, "POST", path, params={"employer": employer}, json=reversal)
+
+    def reverse_event(self, scheme: str, member: str, event_id: int, reason: str) -> Reversal:
+        path = _path(scheme, "members", member, "events", event_id, "reversal")
+        return self._call(Reversal, "POST", path, json={"reason": reason})
+
+    def restatements(self, scheme: str, month: AnyMonth) -> Iterator[Restatement]:
+        return self._list(Restatement, _path(scheme, "months", month, "restatements"))
 
     def member(self, scheme: str, member: str) -> MemberSummary:
         return self._call(MemberSummary, "GET", _path(scheme, "members", member))

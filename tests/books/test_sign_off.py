@@ -168,3 +168,14 @@ def test_whoever_enrols_a_pools_member_cannot_open_its_cycle(api, other_keys):
     tag = {"If-Match": ok(pool.get("cycles/1/opening"))["etag"]}
     refused(pool.using(other_keys[0]).post("cycles/1/opening", tag), 403, "second_key_required")
     assert ok(pool.post("cycles/1/opening", tag), 201)["hash"] == ok(pool.get("links/1"))["hash"]
+
+
+def test_whoever_corrects_the_assets_can_propose_a_wind_up_but_not_second_it(
+    service, api, other_keys
+):
+    ledger = running_ledger(api, other_keys[1], second_key_deals=True)
+    ok(ledger.using(other_keys[1]).post(f"{MONTH}/declaration", seen(ledger)))
+    corrector = ledger.using(service.key_for("admin"))
+    ok(corrector.post(f"{MONTH}/corrections", market_value=5400, reason="r"))
+    statuses = [ok(who.post("wind-up"))["status"] for who in (ledger, corrector, ledger)]
+    assert statuses == ["proposed", "proposed", "final"]

@@ -72,7 +72,13 @@ def test_a_range_checks_its_own_months_and_no_others(scheme, sql):
         (1, "2020-03", "seals"),
     ]
     assert results[0]["hash"] == scheme.items("months")[1]["hash"]
-    for scope in ({"from_month": "2020-06"}, {"from_month": "2020-03", "to_month": "2020-02"}):
+    refused(
+        scheme.get("verification", from_month="2020-03", to_month="2020-02"), 422, "invalid_request"
+    )
+    tamper(sql, scheme, MARCH.replace("charge", "smoothed_value"))
+    result = ok(scheme.get("verification", from_month="2020-04"))
+    assert (result["failed"], result["month"]) == ("seals", "2020-03")  # the cause lies before
+    for scope in ({"from_month": "2020-06"}, {"to_month": "2019-12"}):
         assert (
             "2020-01 to 2020-05"
             in refused(scheme.get("verification", **scope), 422, "invalid_request")["detail"]

@@ -192,8 +192,8 @@ def test_a_beneficiary_gets_the_remaining_instalments_and_no_more(taking_on):
         paid.append(
             [tuple(each.values())[1:] for each in ledger.items(f"months/{month_name(n)}/payments")]
         )
-    instalment = ("lif_instalment", "100.00", "An heir")
-    assert paid == [[("death", "50.00", None), instalment], [instalment], []]
+    instalment = ("lif_instalment", "100.00", "An heir", "beneficiary")
+    assert paid == [[("death", "50.00", None, "estate"), instalment], [instalment], []]
 
 
 def test_an_adjustment_brings_the_interest_that_it_missed(new_ledger):

@@ -72,9 +72,8 @@ class Walk:
         rate = F(chance.randint(250, 900), 10_000)
         same_again = nearest(12 * life.pension / (life.balance or 1) * F("1.02"), 4)
         died = first_day(month) - timedelta(
-            chance.choice([0, 40, 100, 200]) * (life.status != "active")
+            chance.choice([0, 40, 100, 200]) * (life.status != "active" and month - life.since > 8)
         )
-        mended = chance.randint(max(0, month - 15), max(0, month - 1))
         events = {
             "leave": {},
             "rejoin": {},
@@ -83,7 +82,6 @@ class Walk:
             | chance.choice([{}, {}, {"circumstances": "long_term_care"}]),
             "lif_entry": {"amount": self.money(life.balance * F("1.05"))},
             "lif_exit": {},
-            "adjustment": {"for_month": mended, "earnings": self.money(9000) - 3000},
             "recovery": {},
         }
         if life.status != "dead" and age >= self.last_age[name]:
@@ -101,9 +99,16 @@ class Walk:
         )
         return (kind, events[kind]) if is_wanted and not spoils_the_story else (None, None)
 
-    def post_events(self, work):
+    def next_adjustment(self, name, life, month):
+        """The twin ledgers' test has those that reach past a retirement."""
+        if not month or life.status not in ("active", "left") or self.chance.random() > 0.05:
+            return None, None
+        mended = self.chance.randint(max(0, month - 15), month - 1)
+        return "adjustment", {"for_month": mended, "earnings": self.money(9000) - 3000}
+
+    def post_events(self, work, choose):
         for name in self.lives:
-            kind, details = self.next_event(name, work.lives[name], work.month)
+            kind, details = choose(name, work.lives[name], work.month)
             if kind is None:
                 continue
             sent = {field: as_json(value, field) for field, value in details.items()}
@@ -127,8 +132,9 @@ class Walk:
         if month % 200 == 199:  # or the protection fund's deficit would outgrow so small a scheme
             self.enrol(f"saver-{month}", first_day(month) - timedelta(365 * 23 + 50), 70)
         work, path = LedgerMonth(self.lives, month, self.returns), f"months/{month_name(month)}"
+        self.post_events(work, self.next_adjustment)
         self.post_payrolls(work)
-        self.post_events(work)
+        self.post_events(work, self.next_event)
         work.pay()
         payments = work.payments()
         self.seen.update(kind for _, kind in payments)

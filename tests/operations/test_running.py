@@ -8,7 +8,18 @@ import psycopg
 from prometheus_client.parser import text_string_to_metric_families
 
 from meitheal.client import Client
-from tests.support.service import ADMIN_KEY, Ledger, Scheme, Service, ok, refused, wait_until
+from meitheal.db.engine import Database
+from meitheal.db.migrate import upgrade
+from tests.support.service import (
+    ADMIN_KEY,
+    Ledger,
+    Scheme,
+    Service,
+    ok,
+    refused,
+    run_command,
+    wait_until,
+)
 
 
 def test_requests_are_logged_and_counted_across_processes_without_members_details(
@@ -117,3 +128,12 @@ def test_shutdown_finishes_a_request_in_flight(database_url):
 def is_closed(url):
     with socket.socket() as probe:
         return probe.connect_ex(("127.0.0.1", httpx.URL(url).port)) != 0
+
+
+def test_a_visiting_command_does_not_migrate_under_an_older_release(database_url):
+    older = Database(database_url)
+    with older.writing() as connection:
+        upgrade(connection, "0006")
+    assert "Another release" in run_command("verify", database_url=database_url).stderr
+    older.close()
+    assert run_command("verify", database_url=database_url).returncode == 0

@@ -19,6 +19,16 @@ def first_day(month):
     return date(2020 + month // 12, month % 12 + 1, 1)
 
 
+def split(lines, earlier):
+    """What is credited for a month's lines, and what is refunded for being over the cap."""
+    room, kept, refund = max(CAP - earlier, 0), 0, 0
+    for rate in RATES:
+        sent = sum(nearest(line * rate) for line in lines)
+        credited = sent if sum(lines) <= room else min(sent, nearest(room * rate))
+        kept, refund = kept + credited, refund + sent - credited
+    return kept, refund
+
+
 @dataclass
 class Life:
     born: date
@@ -31,9 +41,10 @@ class Life:
     in_lif: bool = False
     lif: F = F(0)
     instalment: F = F(0)
-    owed: F = F(0)
+    owed: F = F(0)  # paid after the death
+    refunded_too_much: F = F(0)
     away: frozenset = frozenset()  # whole months out of work
-    earned: dict = field(default_factory=dict)  # by month
+    earned: dict = field(default_factory=dict)  # lines, by month
     received: dict = field(default_factory=dict)  # by month: own money, protection fund's
 
     def age(self, month):
@@ -41,7 +52,7 @@ class Life:
         return today.year - self.born.year - ((today.month, 1) < (self.born.month, self.born.day))
 
     def earned_in(self, year):
-        return sum(self.earned.get(month, 0) for month in range(12 * year, 12 * year + 12))
+        return sum(sum(self.earned.get(month, [])) for month in range(12 * year, 12 * year + 12))
 
     def limits(self, month):
         return F("0.03"), F("0.15") if self.age(month) >= 80 else F("0.08")
@@ -58,14 +69,10 @@ class LedgerMonth:
 
     def contribute(self, name, lines):
         life = self.lives[name]
-        room = max(CAP - life.earned_in(self.month // 12), 0)
-        for rate in RATES:
-            sent = sum(nearest(line * rate) for line in lines)
-            kept = sent if sum(lines) <= room else min(sent, nearest(room * rate))
-            self.paid[name]["refund"] += sent - kept
-            self.cash_in += kept
-            life.balance += kept
-        life.earned = life.earned | {self.month: sum(lines)}
+        kept, self.paid[name]["refund"] = split(lines, life.earned_in(self.month // 12))
+        self.cash_in += kept
+        life.balance += kept
+        life.earned = life.earned | {self.month: lines}
 
     def event(self, name, kind, **details):
         life = self.lives[name]
@@ -139,26 +146,40 @@ class LedgerMonth:
         life.status, life.balance, life.lif = "dead", F(0), life.lif if life.in_lif else F(0)
 
     def recovery(self, life, paid):
-        if not life.owed:
+        if not (owed := life.owed + life.refunded_too_much):
             raise Refused("amount_too_large")
-        self.cash_in, self.suspense = self.cash_in + life.owed, self.suspense + life.owed
-        life.owed = F(0)
+        self.cash_in, self.suspense = self.cash_in + owed, self.suspense + owed
+        life.owed = life.refunded_too_much = F(0)
 
     def adjustment(self, life, paid, for_month, earnings):
-        before, year = life.earned.get(for_month, 0), life.earned_in(for_month // 12)
+        """For a member who has never retired, before this month's payrolls."""
+        lines = life.earned.get(for_month, [])
         if earnings > 0 and for_month in life.away:
             raise Refused("wrong_status")
-        counted = min(year + earnings, CAP) - min(year, CAP)
-        amount = grown = sum(nearest(counted * rate) for rate in RATES)
-        for rate in self.returns[for_month:]:
-            grown += nearest(grown * rate)
-        if before + earnings < 0 or life.balance + grown < 0:
+        if sum(lines) + earnings < 0:
             raise Refused("amount_too_large")
-        life.earned = life.earned | {for_month: before + earnings}
-        life.balance += grown
-        self.suspense -= grown - amount
-        self.cash_in += max(amount, 0)
-        paid["adjustment"] += max(-amount, 0)
+        before = self.saved(life.earned)
+        life.earned = life.earned | {for_month: [*lines, earnings]}
+        balance, kept, refund = (
+            new - old for old, new in zip(before, self.saved(life.earned), strict=True)
+        )
+        life.balance += balance
+        self.cash_in += kept + refund
+        self.suspense += refund - (balance - kept)
+        life.refunded_too_much -= refund
+        if life.refunded_too_much < 0:
+            paid["arrears"], life.refunded_too_much = -life.refunded_too_much, F(0)
+            self.suspense -= paid["arrears"]
+
+    def saved(self, earned):
+        """From the first month: the balance, and all that was credited and refunded."""
+        balance = credited = refunded = in_year = F(0)
+        for month, rate in enumerate(self.returns):
+            lines, in_year = earned.get(month, []), in_year if month % 12 else 0
+            kept, refund = split(lines, in_year)
+            in_year, credited, refunded = in_year + sum(lines), credited + kept, refunded + refund
+            balance += kept + nearest((balance + kept) * rate)
+        return balance, credited, refunded
 
     def pay(self):
         for name, life in self.lives.items():

@@ -17,7 +17,7 @@ from meitheal.fields import Page
 
 FIRST_KEY = "admin"
 
-CALLERS = select(api_keys.c.name, api_keys.c.role, api_keys.c.schemes).where(
+CALLERS = select(*api_keys.c["name", "role", "schemes", "employer_reference"]).where(
     api_keys.c.revoked_at.is_(None)
 )
 _FIND_CALLER = CALLERS.where(api_keys.c.secret_hash == bindparam("secret_hash"))
@@ -40,24 +40,25 @@ def authenticate(database: Database, secret: str) -> Caller:
         row = connection.execute(_FIND_CALLER, {"secret_hash": hashed(secret)}).first()
     if row is None:
         raise Unauthenticated("The key is unknown or revoked.")
-    return Caller(row.name, row.role, row.schemes)
+    return Caller(*row)
 
 
 def create_key(work: Work, name: str, grant: KeyGrant) -> Outcome[Key]:
     work.caller.require_unconfined()
     secret = _new_secret()
     schemes = sorted(set(grant.schemes)) if grant.schemes else None
+    granted = dict(grant) | {"schemes": schemes}
     row = work.connection.execute(
         insert(api_keys)
-        .values(name=name, secret_hash=hashed(secret), role=grant.role, schemes=schemes)
+        .values(name=name, secret_hash=hashed(secret), **granted)
         .on_conflict_do_nothing()
         .returning(api_keys)
     ).first()
     if row:
-        work.record("key_created", name=name, role=grant.role, schemes=schemes)
+        work.record("key_created", None, name=name, **granted)
         return Outcome(Key(**row._asdict(), secret=secret), created=True)
     key = _get_key(work.connection, name)
-    if key.revoked_at or (key.role, key.schemes) != (grant.role, schemes):
+    if key.revoked_at or key.model_dump(include=set(granted)) != granted:
         raise KeyExists(f"The name '{name}' is taken. Choose another.", field="key")
     return Outcome(key)
 

@@ -1,11 +1,15 @@
 from datetime import datetime
-from typing import Literal
+from typing import Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
-from meitheal.fields import Body, Name, Reply
+from meitheal.fields import Body, Name, Reference, Reply
 
-Role = Literal["reader", "analyst", "operator", "admin"]
+# Each of these may do all that those before it may.
+Rank = Literal["reader", "analyst", "operator", "admin"]
+# A clerk is a reader, and an employer not even that. Each may also use the routes that name it.
+NarrowRole = Literal["clerk", "employer"]
+Role = Literal[Rank, NarrowRole]
 
 
 class KeyGrant(Body):
@@ -13,6 +17,15 @@ class KeyGrant(Body):
     schemes: list[Name] | None = Field(
         None, min_length=1, max_length=1000, description="Confines the key. Null means all schemes."
     )
+    employer_reference: Reference | None = Field(None, description="For the role `employer` alone.")
+
+    @model_validator(mode="after")
+    def _an_employer_is_confined(self) -> Self:
+        if self.role == "employer" and not (self.employer_reference and self.schemes):
+            raise ValueError("the role employer needs employer_reference and schemes")
+        if self.role != "employer" and self.employer_reference:
+            raise ValueError("employer_reference is only for the role employer")
+        return self
 
 
 class Key(Reply):
@@ -22,3 +35,4 @@ class Key(Reply):
     created_at: datetime
     revoked_at: datetime | None
     secret: str | None = Field(None, description="Shown once, in the reply that creates the key.")
+    employer_reference: str | None = None

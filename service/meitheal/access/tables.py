@@ -12,6 +12,7 @@ api_keys = Table(
     Column("schemes", ARRAY(Text)),
     time_of_writing("created_at"),
     Column("revoked_at", DateTime(timezone=True)),
+    Column("employer_reference", Text),
 )
 
 audit_events = Table(

@@ -29,6 +29,7 @@ class IdempotencyKeyReused(Conflict):
 class Work:
     connection: Connection
     caller: Caller
+    has_idempotency_key: bool = False
 
     def record(self, action: str, scheme: str | None = None, **detail: object) -> None:
         event = {"key": self.caller.key, "action": action, "scheme": scheme}
@@ -60,7 +61,7 @@ def perform(
 ) -> Outcome[Result]:
     """Run an operation wholly or not at all. It has committed when this returns."""
     with database.writing() as connection:
-        work = Work(connection, caller)
+        work = Work(connection, caller, has_idempotency_key=retry is not None)
         if dry_run:
             reply = operation(work).reply
             connection.rollback()

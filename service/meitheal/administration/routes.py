@@ -24,6 +24,9 @@ def create_key(
 
     A `reader` reads and calculates; an `analyst` also keeps datasets and runs studies; an
     `operator` also posts and declares; an `admin` also creates schemes, reviews and keys.
+
+    A `clerk` reads and posts inputs, but cannot deal, declare or correct. An `employer` posts and
+    reads its own payroll batches and refunds, and nothing else.
     """
     return call.write(keys.create_key, key, grant)
 

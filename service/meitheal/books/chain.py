@@ -108,6 +108,8 @@ def find_link(connection: Connection, book_id: int, number: int) -> LinkRecord |
 def get_link(connection: Connection, kind: str, name: str, number: int) -> Link:
     book = find_book(connection, name, kind)
     if (link := find_link(connection, book.id, number)) is None:
+        if number <= book.link_count:
+            raise HistoryDamaged(f"The link {number} is missing. Run the verification.")
         raise LinkNotFound(f"There is no link {number}. The chain has {book.link_count}.")
     return _present(connection, link)
 

@@ -56,4 +56,6 @@ class Verification(Reply):
         description="`seals`: what is stored has been altered. `figures`: every seal holds, but the "
         "kernel does not give the figures from the inputs.",
     )
-    sound_to_link: int = Field(0, description="The number of the last link before any fault.")
+    sound_to_link: int = Field(
+        0, description="The last link before any fault. Those before the range are taken on trust."
+    )

@@ -49,7 +49,7 @@ class Seal:
     def __post_init__(self) -> None:
         # A stored seal is written into SQL, and may have been altered.
         names = (self.table, *self.key, *self.order, *self.copies, *self.covered, *self.types)
-        words = all(re.fullmatch("[a-z][a-z0-9_]*( with time zone)?", name) for name in names)
+        words = all(re.fullmatch("[a-z][a-z0-9_]*( with time zone|\\[])?", name) for name in names)
         if not words or not all(re.fullmatch("[0-9-]+", str(it)) for it in self.key.values()):
             raise ValueError("A seal is unreadable.")
 

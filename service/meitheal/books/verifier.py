@@ -84,6 +84,11 @@ def verify_span(
             number, previous = number + 1, link.hash
             if link.type != "wind_up":
                 months, last_hash = months + 1, link.hash
+        if number == span.first > 1 and {each.check for each in differences} == {"figure"}:
+            # The figures rest on the link before, which the range left out. It may be the cause.
+            before = hash_of_link(connection, book, number - 2)
+            if altered := _check_link(connection, book, checker, number - 1, before, "seals")[1]:
+                number, differences = number - 1, altered
         if not differences and span.last is None:
             differences = _check_loose_ends(connection, book, checker, depth)
         month = checker.month_of(number) if differences else None
@@ -101,6 +106,8 @@ def verify_span(
 
 
 def _span_of(book: Book, checker: Checker, scope: VerificationScope) -> Span:
+    if scope.from_month and scope.to_month and scope.from_month > scope.to_month:
+        raise Invalid("from_month is after to_month.", field="from_month")
     numbers = [
         number
         for number in range(1, book.link_count + 1)
@@ -197,7 +204,7 @@ def _differences(
             for each in islice((it for it in comparisons if it[1] != it[2]), _MOST_DIFFERENCES):
                 found.append(each)
     except _DAMAGE as error:
-        found.append(("inputs", None, str(error)))
+        found.append(("inputs", None, str(error).removesuffix(" Run the verification.")))
     return [
         Difference(field=field, stored=value_text(stored), recomputed=value_text(due), check=check)
         for field, stored, due in found

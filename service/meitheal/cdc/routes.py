@@ -68,7 +68,7 @@ def list_plans(call: Call, listing: Listing) -> Page[Listed] | Response:
     return listing.of(lambda window: call.read(state.list_books, call.caller, PLANS.kind, window))
 
 
-@routes.put("/members/{member:path}", "operator", MemberExists, creates=True)
+@routes.also_for("clerk").put("/members/{member:path}", "operator", MemberExists, creates=True)
 def enrol_plan_member(
     call: Call,
     plan: PlanName,
@@ -82,7 +82,7 @@ def enrol_plan_member(
     return call.write(operations.enrol, plan, member, details)
 
 
-@routes.post(
+@routes.also_for("clerk").post(
     "/members/import",
     "operator",
     creates=True,
@@ -99,7 +99,7 @@ def import_plan_members(
     return call.write(operations.import_members, plan, table, options.dry_run)
 
 
-@years.put(
+@years.also_for("clerk").put(
     "/salaries",
     "operator",
     state.AlreadyDeclared,
@@ -121,7 +121,7 @@ def post_salaries(
     return call.write(operations.post_list, plan, year, table)
 
 
-@years.put(
+@years.also_for("clerk").put(
     "/deaths",
     "operator",
     state.AlreadyDeclared,
@@ -143,7 +143,7 @@ def post_plan_deaths(
     return call.write(operations.post_list, plan, year, table)
 
 
-@valued.put("/valuation", "operator", state.AlreadyDeclared, creates=True)
+@valued.also_for("clerk").put("/valuation", "operator", state.AlreadyDeclared, creates=True)
 def post_plan_valuation(
     call: Call,
     plan: PlanName,

@@ -25,11 +25,14 @@ def create(
     scheme: Annotated[
         list[str] | None, typer.Option(help="Confine it to this scheme. May be repeated.")
     ] = None,
+    employer: Annotated[
+        str | None, typer.Option(help="The employer's reference, for the role employer.")
+    ] = None,
     data_dir: DataDir = None,
 ) -> None:
     """Make a key and print its secret, which is not stored."""
     TypeAdapter(dict[str, Name]).validate_python({"name": name})
-    grant = KeyGrant(role=role, schemes=scheme or None)
+    grant = KeyGrant(role=role, schemes=scheme or None, employer_reference=employer)
     with existing_database(data_dir) as database:
         key = perform(database, CONSOLE, lambda work: keys.create_key(work, name, grant)).reply
     if key.secret is None:

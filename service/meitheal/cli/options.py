@@ -9,6 +9,7 @@ import typer
 
 from meitheal.client import Client
 from meitheal.db.engine import Database
+from meitheal.db.migrate import migrate_if_unused
 from meitheal.db.startup import open_database
 from meitheal.errors import SetupError
 from meitheal.settings import Settings
@@ -37,7 +38,9 @@ def existing_database(data_dir: Path | None, migrated: bool = True) -> Iterator[
             f"There is no database in {settings.data_dir}. Give --data-dir or set "
             "MEITHEAL_DATABASE_URL; `meitheal migrate` makes a new one."
         )
-    with open_database(settings, migrated) as database:
+    with open_database(settings, migrated=False) as database:
+        if migrated:
+            migrate_if_unused(database)
         yield database
 
 

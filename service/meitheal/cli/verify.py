@@ -34,7 +34,10 @@ class DepthOption(StrEnum):
 
 def verify(
     schemes: Annotated[
-        list[str] | None, typer.Argument(help="Schemes, pools or plans. By default, all of them.")
+        list[str] | None,
+        typer.Argument(
+            metavar="[NAME]...", help="Schemes, pools or plans. By default, all of them."
+        ),
     ] = None,
     depth: Annotated[
         DepthOption,

@@ -63,18 +63,22 @@ class Blocks:
         """In no particular order, with those other columns repeated for each record."""
         numbers = selection.ids // self.members
         blocks = Selection(numbers[np.diff(numbers, prepend=-1) > 0]).where("block")
+        where = f"scheme_id = {scheme_id} AND month = '{month.first_day}' AND {blocks}"
+        return self.read_where(connection, where, *more, of=selection)
+
+    def read_where(
+        self, connection: Connection, where: str, *more: str, of: Selection | None = None
+    ) -> Arrays:
+        """Every record of those blocks, or those `of` some members."""
         parts = ["records", self.personal or "NULL::bytea", "int4send(octet_length(records))"]
         parts += [f"int8send({name})" for name in more]
         aggregates = ", ".join(f"string_agg({part}, '')" for part in parts)
         groups = bulk.fetch_rows(
             connection,
-            f"SELECT widths, {aggregates} FROM {self.table.name} WHERE scheme_id = {scheme_id} "
-            f"AND month = '{month.first_day}' AND {blocks} GROUP BY widths",
+            f"SELECT widths, {aggregates} FROM {self.table.name} WHERE {where} GROUP BY widths",
         )
-        found = [self._unpacked(more, *group) for group in groups]
-        arrays = bulk.concatenated(found, [*self.fields, *more])
-        wanted = selection.contains(arrays["member_id"])
-        return arrays if wanted.all() else {name: each[wanted] for name, each in arrays.items()}
+        found = [self._unpacked(more, of, *group) for group in groups]
+        return bulk.concatenated(found, [*self.fields, *more])
 
     def _width(self, name: str, values: Ints | None) -> int:
         least = self.least_widths.get(name, 0)
@@ -86,6 +90,7 @@ class Blocks:
     def _unpacked(
         self,
         more: tuple[str, ...],
+        of: Selection | None,
         widths: str,
         packed: bytes,
         personal: bytes | None,
@@ -93,14 +98,19 @@ class Blocks:
         *others: bytes,
     ) -> Arrays:
         records = np.frombuffer(packed, _record(self.fields, widths))
-        arrays = {name: np.zeros(len(records), np.int64) for name in self.fields}
-        arrays |= {name: records[name].astype(np.int64) for name in records.dtype.names or ()}
+        stored = {name: records[name] for name in records.dtype.names or ()}
         if self.personal and personal is not None:
-            arrays[self.personal] = np.frombuffer(personal, _PERSONAL).astype(np.int64)
+            stored[self.personal] = np.frombuffer(personal, _PERSONAL)
         counts = np.frombuffer(sizes, ">i4") // records.itemsize
         for name, values in zip(more, others, strict=True):
-            arrays[name] = np.repeat(np.frombuffer(values, ">i8").astype(np.int64), counts)
-        return arrays
+            stored[name] = np.repeat(np.frombuffer(values, ">i8"), counts)
+        if of and not (wanted := of.contains(stored["member_id"].astype(np.int64))).all():
+            stored = {name: values[wanted] for name, values in stored.items()}
+        count = len(stored["member_id"])
+        return {
+            name: stored[name].astype(np.int64) if name in stored else np.zeros(count, np.int64)
+            for name in (*self.fields, *more)
+        }
 
 
 @cache

@@ -6,12 +6,16 @@ from alembic import command
 from alembic.config import Config
 from alembic.runtime.migration import MigrationContext
 from alembic.script import ScriptDirectory
-from sqlalchemy import Connection, func, select
+from sqlalchemy import Connection, func, select, text
 
 from meitheal.db.engine import Database
 from meitheal.errors import SetupError
 
 _MIGRATION_LOCK = 0x4D454954  # any number that nothing else locks
+_OTHERS = text(
+    "SELECT count(*) FROM pg_stat_activity WHERE datname = current_database() "
+    "AND application_name = 'meitheal' AND pid <> pg_backend_pid()"
+)
 
 
 def alembic_config(connection: Connection | None = None) -> Config:
@@ -27,6 +31,18 @@ def migrate(database: Database) -> str:
     """Apply what is missing, all or nothing, and return the revision reached."""
     with database.writing() as connection:
         return upgrade(connection)
+
+
+def migrate_if_unused(database: Database) -> None:
+    """For a command that only visits. An older release that is still running would break."""
+    with database.writing() as connection:
+        head = ScriptDirectory.from_config(alembic_config()).get_current_head()
+        if locked_revision(connection) not in (None, head) and connection.scalar(_OTHERS):
+            raise SetupError(
+                "Another release of Meitheal is using this database. Run this command with that "
+                "release, or stop it and upgrade; nothing was changed."
+            )
+        upgrade(connection)
 
 
 def revision_of(connection: Connection) -> str | None:

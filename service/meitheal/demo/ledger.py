@@ -5,7 +5,6 @@ from decimal import Decimal
 from fractions import Fraction
 
 from meitheal.access.work import Outcome, Work
-from meitheal.files.table import table_of
 from meitheal.kernel.cycle import with_interest
 from meitheal.kernel.money import from_cents, to_cents
 from meitheal.kernel.months import Month
@@ -13,7 +12,7 @@ from meitheal.kernel.worked_examples import FAGAN_2022
 from meitheal.members.inputs import enrol, events, payroll
 from meitheal.members.schemas.events import EventInput
 from meitheal.members.schemas.members import Enrolment
-from meitheal.members.schemas.payroll import PayrollLine
+from meitheal.members.schemas.payroll import Payroll, PayrollLine, PayrollOptions
 from meitheal.months import deal, declare
 from meitheal.schemes import create
 from meitheal.schemes.schemas.months import MonthInput
@@ -64,7 +63,9 @@ def create_example(work: Work, name: str) -> Outcome[Scheme]:
             for member, (earnings, months) in _EARNINGS.items()
             if offset < months
         ]
-        payroll.post_batch(work, name, month, "invented", None, table_of(lines, payroll.COLUMNS))
+        options = PayrollOptions()
+        table = payroll.read_payroll(Payroll(items=lines), month, options)
+        payroll.post_batch(work, name, month, "invented", table, options)
         invested = market + to_cents(deal.deal(work, name, month).reply.fund_cashflow or Decimal())
         market = with_interest(invested, Fraction(market_return))
         declare.post_and_declare(work, name, month, MonthInput(market_value=from_cents(market)))

@@ -1,6 +1,6 @@
 """The checks that every /v1 route makes before it reads a body."""
 
-from collections.abc import Callable, Coroutine, Iterator
+from collections.abc import Callable, Collection, Coroutine, Iterator
 from typing import Any
 
 from fastapi import Request, Response
@@ -11,11 +11,12 @@ from starlette.concurrency import run_in_threadpool
 
 from meitheal.access.caller import Caller
 from meitheal.access.keys import authenticate
-from meitheal.access.schemas import Role
+from meitheal.access.schemas import NarrowRole, Rank
 from meitheal.errors import Invalid, PreconditionFailed, Unauthenticated
 from meitheal.http.bodies import MAX_JSON_BYTES, JsonRequest, bounded, parse_json
 
 ROLE = "x-role"
+ALSO_ROLES = "x-also-roles"
 # Path parameters that name something a key can be confined to.
 _CONFINED = ("scheme", "pool", "plan")
 
@@ -28,6 +29,7 @@ class GuardedRoute(APIRoute):
     def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
         handle = super().get_route_handler()
         role = (self.openapi_extra or {})[ROLE]
+        also = (self.openapi_extra or {}).get(ALSO_ROLES, ())
         known = set(_query_names(self.dependant))
         takes_file = "requestBody" in (self.openapi_extra or {})
         takes_tag = any(each.name == "if_match" for each in self.dependant.header_params)
@@ -35,7 +37,7 @@ class GuardedRoute(APIRoute):
         async def guarded(request: Request) -> Response:
             database = request.app.state.database
             caller = await run_in_threadpool(authenticate, database, _secret(request))
-            admit(request, caller, role)
+            admit(request, caller, role, also)
             _check_query(request, known)
             if request.method != "GET" and not takes_tag:
                 _refuse_tag(request)
@@ -49,10 +51,10 @@ class GuardedRoute(APIRoute):
         return guarded
 
 
-def admit(request: Request, caller: Caller, role: Role) -> None:
+def admit(request: Request, caller: Caller, role: Rank, also: Collection[NarrowRole] = ()) -> None:
     request.state.caller = caller
     request.app.state.rate_limit.admit(caller.key)
-    caller.require_role(role)
+    caller.require_role(role, also)
     for name in _CONFINED:
         if name in request.path_params:
             caller.require_scheme(request.path_params[name])

@@ -14,13 +14,13 @@ from fastapi.responses import JSONResponse
 from pydantic import BaseModel
 
 from meitheal import errors
-from meitheal.access.schemas import Role
+from meitheal.access.schemas import NarrowRole, Rank
 from meitheal.access.work import IdempotencyKeyReused
 from meitheal.errors import Refusal
 from meitheal.fields import NAME_PATTERN, Page
 from meitheal.files.faults import FILE_REFUSALS
 from meitheal.http.call import IDEMPOTENCY_KEY_PATTERN
-from meitheal.http.guard import ROLE, GuardedRoute
+from meitheal.http.guard import ALSO_ROLES, ROLE, GuardedRoute
 from meitheal.http.problems import MEDIA_TYPE, status_of
 
 Endpoint = Callable[..., Any]
@@ -77,6 +77,13 @@ class Routes:
         self.router = APIRouter(tags=[tag], route_class=GuardedRoute)
         self._prefix = prefix
         self._refusals: tuple[type[Refusal], ...] = _ANY_ROUTE
+        self._also: tuple[NarrowRole, ...] = ()
+
+    def also_for(self, *roles: NarrowRole) -> "Routes":
+        """The same routes, open to these roles too. Any other route is closed to them."""
+        wider = copy.copy(self)
+        wider._also += roles
+        return wider
 
     def under(self, path: str, *refusals: type[Refusal]) -> "Routes":
         """The routes below a path, any of which may give these refusals."""
@@ -105,7 +112,7 @@ class Routes:
         self,
         method: str,
         path: str,
-        role: Role,
+        role: Rank,
         *refusals: type[Refusal],
         creates: bool = False,
         reply: type[BaseModel] | None = None,
@@ -116,6 +123,9 @@ class Routes:
         name: str | None = None,
     ) -> Decorator:
         extra: dict[str, Any] = {ROLE: role, "security": [{"key": []}]}
+        if self._also:
+            extra[ALSO_ROLES] = list(self._also)
+        roles = " or ".join(f"`{each}`" for each in (role, *self._also))
         refusals += self._refusals
         if method != "GET":
             refusals += (errors.Malformed, errors.TooLarge, errors.PreconditionFailed)
@@ -144,7 +154,7 @@ class Routes:
                 status_code=status,
                 name=name,
                 operation_id=name or endpoint.__name__,
-                description=f"{inspect.getdoc(endpoint)}\n\nRole: `{role}`.",
+                description=f"{inspect.getdoc(endpoint)}\n\nRole: {roles}.",
                 response_description="Nothing new was created." if creates else "Done.",
                 responses=responses,
                 openapi_extra=extra,
@@ -159,7 +169,7 @@ class Routes:
     def listing(
         self,
         path: str,
-        role: Role,
+        role: Rank,
         item: type[BaseModel],
         *refusals: type[Refusal],
         name: str | None = None,

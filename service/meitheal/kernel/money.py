@@ -1,4 +1,4 @@
-"""Whole cents and exact rates. All rounding is half to even, on the exact product.
+"""Whole cents and exact rates. Rounding is half to even, on the exact product, unless named.
 
 Python's `round` does that for a `Fraction`; `scale` does it for arrays of cents.
 """
@@ -65,6 +65,12 @@ def scale(cents: Ints, rate: Fraction) -> Ints:
         require_bookable(max(map(abs, exact), default=0))
         return np.array(exact, dtype=np.int64)
     return multiply_divide(cents, rate.numerator, rate.denominator)
+
+
+def scale_half_up(cents: Ints, rate: Fraction) -> Ints:
+    """As payroll software rounds: a half goes away from zero, so a negative line undoes its twin."""
+    whole, remainder = _floor_divide(np.abs(cents), rate.numerator, rate.denominator)
+    return np.asarray(np.sign(cents) * (whole + (2 * remainder >= rate.denominator)))
 
 
 def multiply_divide(cents: Ints, numerator: Ints | int, denominator: Ints | int) -> Ints:

@@ -17,7 +17,7 @@ FAIL_SAFE = "fail_safe_rise"
 
 
 class ReviewNotAllowed(Invalid):
-    """Adaptive smoothing allows no review of the expected return or the market weight."""
+    """Adaptive smoothing allows no review of i or of p, and no review turns a guard off."""
 
     code = "review_not_allowed"
 

@@ -2,6 +2,8 @@
 
 from sqlalchemy import Connection
 
+from meitheal.db import locks
+from meitheal.errors import Invalid
 from meitheal.kernel.months import Month
 from meitheal.members.refusals import NoLedger
 from meitheal.schemes.refusals import MonthDealt, MonthDeclared
@@ -16,11 +18,25 @@ def open_ledger(connection: Connection, name: str, lock: Lock | None = None) -> 
     return scheme
 
 
-def require_undealt(scheme: SchemeState, month: Month) -> None:
+def require_undealt(scheme: SchemeState, month: Month, remedy: str | None = None) -> None:
     if scheme.settings.start_month <= month < scheme.first_undealt:
         refusal = MonthDeclared if scheme.is_declared(month) else MonthDealt
         raise refusal(
-            f"{month} is dealt, so its inputs are final. Post to {scheme.first_undealt} instead.",
+            f"{month} is dealt, so its inputs are final. {remedy or f'Post to {scheme.first_undealt}'} instead.",
             field="month",
         )
     scheme.require_postable(month)
+
+
+def require_dealt(scheme: SchemeState, for_month: Month, what: str) -> None:
+    if not scheme.settings.start_month <= for_month < scheme.first_undealt:
+        raise Invalid(
+            f"{what} mends a month that is dealt, from {scheme.settings.start_month} on, and "
+            f"{for_month} is not. For a month that is still to be dealt, post to that month itself.",
+            field="for_month",
+        )
+
+
+def lock_restatements(connection: Connection, scheme: SchemeState) -> None:
+    """Events, and whatever else is checked against members' other inputs, go in one at a time."""
+    locks.hold(connection, "events", scheme.id)

@@ -33,6 +33,48 @@ class EventNotFound(NotFound):
     code = "event_not_found"
 
 
+class ReversalNotFound(NotFound):
+    """There is no reversal of this that is still to be dealt."""
+
+    code = "reversal_not_found"
+
+
+class FundingNotFound(NotFound):
+    """The month has no funding of this name."""
+
+    code = "funding_not_found"
+
+
+class ReferenceReused(Conflict):
+    """Something else has this `reference`. It is an identity, so it cannot name two things."""
+
+    code = "reference_reused"
+
+
+class ReversalPending(Conflict):
+    """A reversal of this is posted. Withdraw the reversal first."""
+
+    code = "reversal_pending"
+
+
+class BatchesPosted(Conflict):
+    """A batch is posted with amounts that these rules would change. Withdraw it first."""
+
+    code = "batches_posted"
+
+
+class RestatementRefused(Invalid):
+    """In the member's history as restated, a later event or line would break a rule."""
+
+    code = "restatement_refused"
+
+
+class RestatementTooLarge(Invalid):
+    """A restatement may cover 100,000 members, and 2,400,000 months of members in all."""
+
+    code = "restatement_too_large"
+
+
 class OpeningMismatch(Invalid):
     """The members' opening balances and the protection fund are not the opening smoothed value."""
 

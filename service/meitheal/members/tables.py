@@ -18,8 +18,9 @@ from sqlalchemy import (
     UniqueConstraint,
     Uuid,
     func,
+    text,
 )
-from sqlalchemy.dialects.postgresql import JSONB
+from sqlalchemy.dialects.postgresql import ARRAY, JSONB
 
 from meitheal.db.columns import MonthColumn, RateColumn, cents, metadata, time_of_writing
 from meitheal.db.partitions import partitioned
@@ -79,9 +80,18 @@ payroll_batches = Table(
     Column("content_hash", Text, nullable=False),
     Column("posted_by", Text, nullable=False),
     time_of_writing("posted_at"),
+    Column("for_month", MonthColumn),
+    Column("held", Integer, nullable=False, server_default="0"),
+    Column("has_amounts", Boolean, nullable=False, server_default="false"),
+    Column("sent_hash", Text),  # if it was sent with lines that were then held or passed over
+    # A file of many employers stores its lines together, under the id of its first batch.
+    Column("file_id", BigInteger),
+    Column("blocks", ARRAY(Integer)),  # those of the file that hold this batch's lines
     UniqueConstraint("scheme_id", "month", "employer_reference", "name", name="batches_by_name"),
     Index("batches_by_content", "content_hash", "scheme_id", "month"),
-    Index("batches_in_order", "scheme_id", "month", "id"),
+    # Partial, so that only a list can use it. A month that is filling has no statistics yet, and the
+    # planner would otherwise look one batch up by reading them all.
+    Index("batches_in_order", "scheme_id", "month", "id", postgresql_where=text("id > 0")),
 )
 
 # A batch's lines for one block of members, packed. The view `payroll_lines` unpacks them.
@@ -113,13 +123,98 @@ member_events = Table(
     Column("beneficiary", Text),
     Column("set_off", Boolean),
     Column("reason", Text),
+    Column("reference", Text),
+    Column("into_member", Integer),
+    Column("months", Integer),
     Column("made_by", Text, nullable=False),
     time_of_writing("made_at"),
     *_erasure(),
     PrimaryKeyConstraint("id", "scheme_id"),
     Index("events_by_month", "scheme_id", "month", "member_id"),
     Index("events_by_member", "member_id", "scheme_id"),
-    info={"personal": ("date", "beneficiary", "reason")},
+    Index("merges_by_member", "scheme_id", "member_id", postgresql_where=text("type = 'merge'")),
+    Index(
+        "merges_by_survivor", "scheme_id", "into_member", postgresql_where=text("type = 'merge'")
+    ),
+    info={"personal": ("date", "beneficiary", "reason", "reference")},
+)
+
+# The callers' own references for payroll lines. `position` is the line's place in its batch.
+line_references = Table(
+    "line_references",
+    metadata,
+    Column("batch_id", BigInteger, primary_key=True),
+    Column("position", Integer, primary_key=True),
+    *_month_key(),
+    Column("member_id", Integer, nullable=False),
+    Column("pay_month", MonthColumn, nullable=False),
+    *cents("earnings"),
+    Column("reference", Text),
+    *_erasure(),
+    Index("references_by_month", "scheme_id", "month"),
+    Index("references_by_member", "member_id", "pay_month", "scheme_id"),
+    info={"personal": ("reference",)},
+)
+
+# Lines that were kept back from a batch, and have no effect.
+held_lines = Table(
+    "held_lines",
+    metadata,
+    Column("batch_id", BigInteger, primary_key=True),
+    Column("position", Integer, primary_key=True),  # its row in the file, or its place in the list
+    *_month_key(),
+    Column("member", Text),
+    Column("earnings", BigInteger),
+    Column("pay_date", Date),
+    Column("reference", Text),
+    Column("code", Text, nullable=False),
+    Column("reason", Text),
+    *_erasure(),
+    Index("held_by_month", "scheme_id", "month"),
+    info={"personal": ("member", "reference", "reason")},
+)
+
+# Each takes back one dealt event, or some lines of one dealt batch. `month` is when it is booked.
+reversals = Table(
+    "reversals",
+    metadata,
+    Column("id", BigInteger, Identity(), primary_key=True),
+    *_month_key(),
+    Column("batch_id", BigInteger),
+    Column("cash", Text),
+    Column("event_id", BigInteger),
+    Column("reason", Text),
+    Column("made_by", Text, nullable=False),
+    time_of_writing("made_at"),
+    *_erasure(),
+    Index("reversals_by_month", "scheme_id", "month"),
+    Index("reversals_by_batch", "batch_id"),
+    Index("reversals_by_event", "event_id", "scheme_id"),
+    info={"personal": ("reason",)},
+)
+
+# Whose past each late batch and each reversal changes, and from when. An id is 0 if there is none.
+restated_members = Table(
+    "restated_members",
+    metadata,
+    *_month_key(primary=True),
+    Column("member_id", Integer, primary_key=True),
+    Column("batch_id", BigInteger, primary_key=True),
+    Column("reversal_id", BigInteger, primary_key=True),
+    Column("from_month", MonthColumn, nullable=False),
+    Index("restated_by_member", "member_id", "scheme_id"),
+)
+
+suspense_fundings = Table(
+    "suspense_fundings",
+    metadata,
+    *_month_key(primary=True),
+    Column("name", Text(collation="C"), primary_key=True),
+    *cents("amount"),
+    Column("source", Text, nullable=False),
+    Column("reason", Text, nullable=False),
+    Column("made_by", Text, nullable=False),
+    time_of_writing("made_at"),
 )
 
 movements = Table(
@@ -131,6 +226,9 @@ movements = Table(
     Column("member_id", Integer, nullable=False),
     Column("position", Integer, nullable=False),  # among the member's movements in the month
     *cents("pension_account", "lif_account", "protection_fund", "suspense_account"),
+    Column("written_off", BigInteger, nullable=False, server_default="0"),
+    Column("payee", Text, nullable=False, server_default="member"),
+    Column("batch_id", BigInteger, nullable=False, server_default="0"),
     PrimaryKeyConstraint("scheme_id", "month", "member_id", "position"),
     Index("movements_by_member", "member_id", "scheme_id"),
 )
@@ -150,7 +248,7 @@ standing_blocks = Table(
 
 pension_accounts = partitioned(
     "pension_accounts",
-    Column("status", SmallInteger, nullable=False),  # 1 active, 2 left, 3 retired, 4 dead
+    Column("status", SmallInteger, nullable=False),  # a `kernel.ledger.accounts.Status`
     *cents("employee", "employer", "state", "refund"),
     *cents("events", "pension_paid", "interest", "balance"),
 )

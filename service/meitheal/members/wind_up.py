@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any, Literal
 
 import numpy as np
-from sqlalchemy import Connection, exists, func, select
+from sqlalchemy import Connection, func, select
 
 from meitheal.access.tables import audit_events
 from meitheal.access.work import Outcome, Work
@@ -24,15 +24,14 @@ from meitheal.kernel.money import total
 from meitheal.kernel.numbers import Ints
 from meitheal.members.ledger import open_ledger
 from meitheal.members.month.run import last_rates
+from meitheal.members.month.seals import has_inputs_from
 from meitheal.members.month.totals import opening_funds
 from meitheal.members.refusals import InputsPending, NotWoundUp
 from meitheal.members.reports.protection_fund import all_opening_accounts, assumed_return
 from meitheal.members.roll.lookup import member_count
 from meitheal.members.schemas.reports import WindUp, WindUpInput
 from meitheal.members.tables import (
-    member_events,
     members,
-    payroll_batches,
     wind_up_payments,
     wind_ups,
 )
@@ -67,13 +66,16 @@ def wind_up(
     check_preview(if_match, tag)
 
     # The second key only agrees to what was proposed, so a proposal already shows the link's hash.
-    proposer = _proposer(work, name, tag) if scheme.settings.second_key_declares else None
+    guards, authors = scheme.in_force(), _contributors(connection, scheme)
+    needs_two = guards.second_key_declares or guards.second_key_deals
+    may_second = needs_two and work.caller.key not in authors
+    proposer = _proposer(work, name, tag) if may_second else None
     summary["content_hash"] = tag
-    link = _link(connection, scheme, summary, paid, proposer or work.caller.key)
+    link = _link(connection, scheme, summary, paid, authors | {proposer or work.caller.key})
     summary["hash"] = link.hash
     if dry_run:
         return Outcome(_present(summary, "preview"))
-    if scheme.settings.second_key_declares and proposer is None:
+    if needs_two and proposer is None:
         work.record("wind_up_proposed", name, hash=link.hash, content_hash=tag)
         return Outcome(_present(summary, "proposed"))
 
@@ -109,8 +111,17 @@ def check_wind_up(
             yield f"wind_up.{name}", str(stored[name]), str(summary[name])
 
 
+def _contributors(connection: Connection, scheme: SchemeState) -> set[str]:
+    noted = noted_contributors(connection, scheme.id, scheme.link_of(scheme.open_month))
+    return noted | {each.made_by for each in scheme.pending}
+
+
 def _link(
-    connection: Connection, scheme: SchemeState, summary: Mapping[str, Any], paid: Seal, author: str
+    connection: Connection,
+    scheme: SchemeState,
+    summary: Mapping[str, Any],
+    paid: Seal,
+    authors: set[str],
 ) -> LinkRecord:
     key = {"scheme_id": scheme.id, "month": scheme.open_month}
     copies = {"hash": "hash", "made_by": "sealed_by", "made_at": "sealed_at"}
@@ -119,8 +130,6 @@ def _link(
         paid,
         seal_stored(connection, members, key, ["id"]),
     ]
-    authors = {author, *(each.made_by for each in scheme.pending)}
-    authors |= noted_contributors(connection, scheme.id, scheme.link_of(scheme.open_month))
     return next_link(scheme, "wind_up", authors, seals)
 
 
@@ -167,11 +176,8 @@ def _require_nothing_pending(connection: Connection, scheme: SchemeState) -> Non
         raise InputsPending(f"Declare {month} first, so that the opening balances are checked.")
     if month < scheme.first_undealt:
         raise InputsPending(f"{month} is dealt. Declare it first.")
-    for table, kind in ((payroll_batches, "Payroll batches"), (member_events, "Events")):
-        if connection.scalar(
-            select(exists().where(table.c.scheme_id == scheme.id, table.c.month >= month))
-        ):
-            raise InputsPending(f"{kind} are posted for {month} or later. Declare or remove them.")
+    if kind := has_inputs_from(connection, scheme, month):
+        raise InputsPending(f"{kind} are posted for {month} or later. Declare or remove them.")
 
 
 def _proposer(work: Work, name: str, tag: str) -> str | None:

@@ -8,7 +8,7 @@ from meitheal.fields import money_out
 from meitheal.kernel.months import Month
 from meitheal.kernel.rules_versions import RULES_VERSION
 from meitheal.months.cash import with_cash
-from meitheal.months.second_key import check_dealer
+from meitheal.months.guards import check_calendar, check_dealer
 from meitheal.months.show import (
     check_unchanged,
     posted_draft,
@@ -32,6 +32,7 @@ def deal(work: Work, name: str, month: Month, if_match: str | None = None) -> Ou
         check_preview(if_match, *declared.tags)
         return Outcome(show_declared(declared))
     scheme.require_open(month)
+    check_calendar(scheme, "dealt")
     posted = read_draft(connection, scheme, month)
     check_dealer(work, scheme, posted, if_match)
     draft = with_cash(connection, scheme, posted)

@@ -11,8 +11,8 @@ from meitheal.errors import Invalid
 from meitheal.fields import rate_out
 from meitheal.kernel.months import Month
 from meitheal.months.cash import cash_source, with_cash
+from meitheal.months.guards import check_calendar, check_dealer, check_declarer, contributors_to
 from meitheal.months.post import repeated, with_cashflow, with_valuation
-from meitheal.months.second_key import check_dealer, check_declarer, contributors_to
 from meitheal.months.show import show_declared
 from meitheal.schemes import store
 from meitheal.schemes.records import Declared, Draft, Signatures
@@ -46,7 +46,7 @@ def in_one_step(
     work: Work, scheme: SchemeState, month: Month, sent: MonthInput, if_match: str | None
 ) -> tuple[SchemeState, Outcome[SchemeMonth]]:
     """Returns the scheme as it then stands, too."""
-    if scheme.settings.second_key_declares:
+    if scheme.in_force().second_key_declares:
         raise SecondKeyRequired(
             "This scheme needs two keys: post the cashflow and the valuation, then have another "
             "key declare."
@@ -60,7 +60,7 @@ def in_one_step(
         if getattr(sent, name) is None and (other is not None or not scheme.has_ledger):
             raise Invalid(f"{name} is required.", field=name)
     posted = read_draft(work.connection, scheme, month)
-    if scheme.settings.second_key_deals and not posted.dealt_by:
+    if scheme.in_force().second_key_deals and not posted.dealt_by:
         raise SecondKeyRequired(
             f"This scheme needs two keys: have {month} dealt by a key that posted none of its "
             "inputs, then send this again."
@@ -85,6 +85,7 @@ def _book(
 ) -> tuple[SchemeState, Outcome[SchemeMonth]]:
     """A caller who brings the valuation cannot have previewed it, so may name the dealing's tag."""
     connection, key = work.connection, work.caller.key
+    check_calendar(scheme, "declared")
     draft = with_cash(connection, scheme, draft)
     preview = scheme.preview(draft)
     content_hash, dealing_hash = scheme.content_hash(draft, preview), scheme.dealing_hash(draft)

@@ -21,10 +21,10 @@ from meitheal.http.routing import (
     in_query,
     name_in_path,
 )
-from meitheal.kernel import cycle
+from meitheal.kernel import cycle, terms
 from meitheal.kernel.alerts import OutlierNotConfirmed
 from meitheal.kernel.money import FigureOutOfRange
-from meitheal.members.refusals import DEALING_REFUSALS
+from meitheal.members.refusals import DEALING_REFUSALS, BatchesPosted
 from meitheal.months import (
     correct,
     deal,
@@ -33,10 +33,11 @@ from meitheal.months import (
     import_months,
     lif_payouts,
     post,
+    review,
     show,
 )
 from meitheal.schemes import refusals
-from meitheal.schemes.schemas.changes import Correction, CorrectionInput
+from meitheal.schemes.schemas.changes import Correction, CorrectionInput, ReviewInput, SchemeReview
 from meitheal.schemes.schemas.lif import (
     TAKEN_ON,
     LifPayouts,
@@ -54,6 +55,7 @@ from meitheal.schemes.schemas.months import (
 )
 
 routes = Routes("/v1/schemes", "Schemes").under("/{scheme}", BookNotFound, HistoryDamaged)
+inputs = routes.also_for("clerk")
 
 SchemeName = Annotated[str, name_in_path("example")]
 January = Annotated[MonthField, in_path("2020-01")]
@@ -64,6 +66,7 @@ _CASH = (
     refusals.SchemeWoundUp,
     *DEALING_REFUSALS,
     refusals.MonthOutOfOrder,
+    refusals.MonthNotOver,
     cycle.BenefitsExceedFund,
     FigureOutOfRange,
 )
@@ -80,7 +83,7 @@ _FROZEN = (refusals.MonthDealt, refusals.MonthDeclared)
 _ONE_STEP = (*_VALUE, *_FROZEN, SecondKeyRequired)
 
 
-@routes.put("/months/{month}/cashflow", "operator", *_CASH, *_FROZEN, creates=True)
+@inputs.put("/months/{month}/cashflow", "operator", *_CASH, *_FROZEN, creates=True)
 def post_cashflow(
     call: Call,
     scheme: SchemeName,
@@ -124,7 +127,7 @@ def withdraw_dealing(
     return call.tagged(call.write(deal.withdraw_dealing, scheme, month, if_match), SchemeMonth)
 
 
-@routes.put("/months/{month}/valuation", "operator", *_VALUE, refusals.MonthDeclared, creates=True)
+@inputs.put("/months/{month}/valuation", "operator", *_VALUE, refusals.MonthDeclared, creates=True)
 def post_valuation(
     call: Call,
     scheme: SchemeName,
@@ -161,7 +164,7 @@ def post_and_declare_month(
     call: Call,
     scheme: SchemeName,
     month: February,
-    inputs: Annotated[
+    sent: Annotated[
         MonthInput,
         example_body({"contributions": "20.00", "benefits": "0", "market_value": "27.04"}),
     ],
@@ -172,7 +175,7 @@ def post_and_declare_month(
     `If-Match` may name the month's dealing, or a preview with the same market value.
     """
     return call.tagged(
-        call.write(declare.post_and_declare, scheme, month, inputs, if_match), SchemeMonth
+        call.write(declare.post_and_declare, scheme, month, sent, if_match), SchemeMonth
     )
 
 
@@ -254,6 +257,34 @@ def list_corrections(
 ) -> Page[Correction] | Response:
     """List the corrections, in the order made."""
     return listing.of(lambda window: call.read(correct.list_corrections, scheme, window))
+
+
+@routes.post(
+    "/reviews",
+    "admin",
+    refusals.ReviewNotInFuture,
+    BatchesPosted,
+    terms.ReviewNotAllowed,
+    terms.ReviewTooSoon,
+    terms.ReviewTooLarge,
+    terms.MarginAboveCharge,
+    creates=True,
+)
+def review_terms(
+    call: Call,
+    scheme: SchemeName,
+    changes: Annotated[
+        ReviewInput, example_body({"effective_month": "2021-01", "expected_return": "0.0425"})
+    ],
+) -> SchemeReview:
+    """Change terms, guards or member rules from a future month. To mend a review, post another for the same month."""
+    return call.write(review.review, scheme, changes)
+
+
+@routes.listing("/reviews", "reader", SchemeReview)
+def list_reviews(call: Call, scheme: SchemeName, listing: Listing) -> Page[SchemeReview] | Response:
+    """List the reviews, in the order made."""
+    return listing.of(lambda window: call.read(review.list_reviews, scheme, window))
 
 
 @routes.get(

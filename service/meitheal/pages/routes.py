@@ -9,7 +9,7 @@ from fastapi import APIRouter, Form, Query, Response, UploadFile
 from fastapi.responses import HTMLResponse
 from pydantic import BeforeValidator, TypeAdapter
 
-from meitheal.access.schemas import Role
+from meitheal.access.schemas import Rank
 from meitheal.datasets import series
 from meitheal.db.job_queue import UNFINISHED
 from meitheal.db.paging import Window, every_item
@@ -36,11 +36,11 @@ Choice = Annotated[str, Form(max_length=200)]
 _ANY_INPUT: TypeAdapter[Any] = TypeAdapter(AnyInput)
 
 
-def _get(path: str, role: Role | None = "reader") -> Decorator:
+def _get(path: str, role: Rank | None = "reader") -> Decorator:
     return router.get(path, openapi_extra={ROLE: role})
 
 
-def _post(path: str, role: Role | None) -> Decorator:
+def _post(path: str, role: Rank | None) -> Decorator:
     return router.post(path, openapi_extra={ROLE: role})
 
 

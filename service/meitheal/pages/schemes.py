@@ -159,6 +159,12 @@ def statement_page(connection: Connection, name: str, reference: str) -> Documen
             lif,
         ),
         TableBlock(
+            "What was put right",
+            ("Month", "Explanation"),
+            [(str(m.month), m.restatement) for m in lines if m.restatement],
+            is_text=True,
+        ),
+        TableBlock(
             "Refunds on earnings over the cap",
             ("Month", "Refund"),
             [(str(m.month), amount(m.refund)) for m in lines if m.refund],

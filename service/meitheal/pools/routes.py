@@ -63,7 +63,7 @@ def list_pools(call: Call, listing: Listing) -> Page[Listed] | Response:
     return listing.of(lambda window: call.read(state.list_books, call.caller, POOLS.kind, window))
 
 
-@routes.post(
+@routes.also_for("clerk").post(
     "/members/import",
     "operator",
     creates=True,
@@ -84,7 +84,7 @@ def import_pool_members(
     return call.write(members.import_members, pool, table, options.dry_run)
 
 
-@routes.put(
+@routes.also_for("clerk").put(
     "/members/{member:path}/allocation",
     "operator",
     MemberNotFound,
@@ -130,7 +130,7 @@ def list_stakes(call: Call, pool: PoolName, cycle: Cycle, listing: Listing) -> R
     )
 
 
-@cycles.put(
+@cycles.also_for("clerk").put(
     "/deaths",
     "operator",
     state.AlreadyDeclared,
@@ -155,7 +155,7 @@ def post_pool_deaths(
     return call.write(operations.post_list, pool, cycle, table)
 
 
-@cycles.put(
+@cycles.also_for("clerk").put(
     "/movements",
     "operator",
     state.AlreadyDeclared,
@@ -177,7 +177,7 @@ def post_pool_movements(
     return call.write(operations.post_list, pool, cycle, table)
 
 
-@cycles.put("/valuation", "operator", state.AlreadyDeclared, creates=True)
+@cycles.also_for("clerk").put("/valuation", "operator", state.AlreadyDeclared, creates=True)
 def post_pool_valuation(
     call: Call,
     pool: PoolName,
@@ -238,7 +238,7 @@ def get_pool_statement(
     return as_asked(call.request, call.read(members.statement, pool, member, cycle))
 
 
-@routes.put(
+@routes.also_for("clerk").put(
     "/members/{member:path}",
     "operator",
     MemberExists,

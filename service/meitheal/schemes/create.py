@@ -10,9 +10,17 @@ from meitheal.db.paging import Window
 from meitheal.errors import Invalid
 from meitheal.fields import Page, rate_out
 from meitheal.kernel.cycle import NoBuffer
+from meitheal.kernel.months import Month
 from meitheal.kernel.terms import check_margin
+from meitheal.schemes.records import SETTINGS_REVIEWED
 from meitheal.schemes.rules import rules_of, stored_rules
-from meitheal.schemes.schemas.terms import Scheme, SchemeSummary, SchemeTerms, TermsInForce
+from meitheal.schemes.schemas.terms import (
+    RulesInForce,
+    Scheme,
+    SchemeSummary,
+    SchemeTerms,
+    TermsInForce,
+)
 from meitheal.schemes.state import SchemeState, read_scheme
 from meitheal.schemes.store import KIND
 from meitheal.schemes.tables import schemes
@@ -27,6 +35,13 @@ def create_scheme(work: Work, name: str, settings: SchemeTerms) -> Outcome[Schem
 
 def get_scheme(connection: Connection, name: str) -> Scheme:
     return _present(read_scheme(connection, name))
+
+
+def get_rules(connection: Connection, name: str, month: Month | None) -> RulesInForce:
+    scheme = read_scheme(connection, name)
+    month = month or scheme.open_month
+    settings = {name: getattr(scheme.in_force(month), name) for name in SETTINGS_REVIEWED}
+    return RulesInForce(**dict(_in_force(scheme, month)), **settings, month=month)
 
 
 def list_schemes(connection: Connection, caller: Caller, window: Window) -> Page[SchemeSummary]:
@@ -64,9 +79,9 @@ def _check(settings: SchemeTerms) -> None:
         )
 
 
-def _present(scheme: SchemeState) -> Scheme:
-    terms = scheme.terms(scheme.open_month)
-    in_force = TermsInForce(
+def _in_force(scheme: SchemeState, month: Month) -> TermsInForce:
+    terms = scheme.terms(month)
+    return TermsInForce(
         market_weight=rate_out(terms.market_weight),
         expected_return=rate_out(terms.expected_return),
         management_charge=rate_out(terms.management_charge),
@@ -75,10 +90,13 @@ def _present(scheme: SchemeState) -> Scheme:
         lif_years=terms.lif_years,
         lif_deduction=rate_out(terms.lif_deduction),
     )
+
+
+def _present(scheme: SchemeState) -> Scheme:
     return Scheme(
         **dict(scheme.settings),
         scheme=scheme.name,
         open_month=scheme.open_month,
-        in_force=in_force,
+        in_force=_in_force(scheme, scheme.open_month),
         is_wound_up=scheme.is_wound_up,
     )

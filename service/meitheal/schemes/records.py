@@ -20,6 +20,8 @@ FIGURES = [each.name for each in fields(Figures)]
 _ADDED = {each.name for each in fields(Figures) if each.default is not MISSING}
 # In place of a key's name, for totals that were derived from the members' records.
 LEDGER = "(ledger)"
+GUARDS = ("second_key_declares", "second_key_deals", "calendar_guard")
+SETTINGS_REVIEWED = (*GUARDS, "member_rules")
 
 
 @dataclass(frozen=True)
@@ -99,7 +101,7 @@ class ReviewRecord(Amendment):
     table = "reviews"
 
     effective_month: Month
-    changes: dict[str, str | int]  # as a kernel Review has them, with rates as decimal strings
+    changes: dict[str, Any]  # as they were sent, with rates as decimal strings
     reason: str | None
 
     @property
@@ -171,6 +173,8 @@ class Declared:
         }
 
 
-def as_review(effective_month: Month, changes: dict[str, str | int]) -> Review:
+def as_review(effective_month: Month, changes: dict[str, Any]) -> Review:
+    """The part that the kernel's `Terms` hold."""
+    changes = {name: new for name, new in changes.items() if name not in SETTINGS_REVIEWED}
     exact = {name: Fraction(new) if isinstance(new, str) else new for name, new in changes.items()}
     return Review(effective_month, exact)

@@ -27,6 +27,18 @@ class MonthDeclared(Conflict):
     code = "month_declared"
 
 
+class MonthNotOver(Conflict):
+    """Under `calendar_guard`, it is too early by the calendar to deal or declare this month."""
+
+    code = "month_not_over"
+
+
+class MonthNotDealt(Conflict):
+    """Only what is dealt is reversed. Until then it is replaced or withdrawn."""
+
+    code = "month_not_dealt"
+
+
 class MonthNotDeclared(Conflict):
     """This needs a declared month."""
 

@@ -1,21 +1,27 @@
-"""Creating a scheme, and reviewing its terms."""
+"""Creating a scheme, and reading its terms."""
 
 from typing import Annotated
 
-from fastapi import Response
+from fastapi import Query, Response
 
 from meitheal.books.refusals import BookExists, BookNotFound
 from meitheal.errors import HistoryDamaged
-from meitheal.fields import Page
+from meitheal.fields import MonthField, Page
 from meitheal.http.call import Call
 from meitheal.http.listing import Listing
 from meitheal.http.routing import Routes, example_body, name_in_path
 from meitheal.kernel import cycle, terms
-from meitheal.schemes import create, refusals, review
-from meitheal.schemes.schemas.changes import ReviewInput, SchemeReview
-from meitheal.schemes.schemas.terms import Scheme, SchemeSummary, SchemeTerms
+from meitheal.schemes import create, presets
+from meitheal.schemes.schemas.terms import (
+    RulePreset,
+    RulesInForce,
+    Scheme,
+    SchemeSummary,
+    SchemeTerms,
+)
 
-catalogue = Routes("/v1/schemes", "Schemes")
+everything = Routes("/v1", "Schemes")
+catalogue = everything.under("/schemes")
 routes = catalogue.under("/{scheme}", BookNotFound, HistoryDamaged)
 
 SchemeName = Annotated[str, name_in_path("example")]
@@ -56,28 +62,17 @@ def list_schemes(call: Call, listing: Listing) -> Page[SchemeSummary] | Response
     return listing.of(lambda window: call.read(create.list_schemes, call.caller, window))
 
 
-@routes.post(
-    "/reviews",
-    "admin",
-    refusals.ReviewNotInFuture,
-    terms.ReviewNotAllowed,
-    terms.ReviewTooSoon,
-    terms.ReviewTooLarge,
-    terms.MarginAboveCharge,
-    creates=True,
-)
-def review_terms(
+@routes.get("/rules", "reader")
+def get_rules(
     call: Call,
     scheme: SchemeName,
-    changes: Annotated[
-        ReviewInput, example_body({"effective_month": "2021-01", "expected_return": "0.0425"})
-    ],
-) -> SchemeReview:
-    """Change terms from a future month. To mend a review, post another for the same month."""
-    return call.write(review.review, scheme, changes)
+    month: Annotated[MonthField | None, Query(description="By default, the open month.")] = None,
+) -> RulesInForce:
+    """Read the terms and the member rules in force in a month, after every review."""
+    return call.read(create.get_rules, scheme, month)
 
 
-@routes.listing("/reviews", "reader", SchemeReview)
-def list_reviews(call: Call, scheme: SchemeName, listing: Listing) -> Page[SchemeReview] | Response:
-    """List the reviews, in the order made."""
-    return listing.of(lambda window: call.read(review.list_reviews, scheme, window))
+@everything.get("/rule-presets/{preset}", "reader", presets.PresetNotFound)
+def get_rule_preset(preset: Annotated[str, name_in_path("ireland-2024")]) -> RulePreset:
+    """Read the member rules that a law lays down, to use in a new scheme or in a review."""
+    return presets.get_preset(preset)

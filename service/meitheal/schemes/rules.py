@@ -1,5 +1,6 @@
 """A scheme's stored terms, as the kernel takes them."""
 
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
@@ -14,6 +15,7 @@ from meitheal.kernel.ledger.rules import ContributionRates, MemberRules
 from meitheal.kernel.money import to_cents
 from meitheal.kernel.months import Month
 from meitheal.kernel.terms import ReviewLimits, Terms
+from meitheal.schemes.records import GUARDS
 from meitheal.schemes.schemas.member_rules import MemberRuleSettings
 from meitheal.schemes.schemas.terms import SchemeTerms
 
@@ -30,6 +32,15 @@ class Rules:
 
 def stored_rules(stored_terms: Any) -> Rules:
     return _parsed(to_json(stored_terms))
+
+
+def reviewed_rules(stored_terms: Any, reviews: Iterable[Mapping[str, Any]]) -> Rules:
+    """With the guards and the member rules as these reviews, in order of effect, leave them."""
+    terms = dict(stored_terms)
+    for changes in reviews:
+        terms |= {name: changes[name] for name in GUARDS if name in changes}
+        terms["member_rules"] = terms["member_rules"] | changes.get("member_rules", {})
+    return stored_rules(terms)
 
 
 @lru_cache(maxsize=256)
@@ -72,7 +83,7 @@ def member_rules(settings: MemberRuleSettings) -> MemberRules:
     rules: dict[str, Any] = dict(settings)
     for name, value in rules.items():
         if isinstance(value, Decimal):
-            is_money = name in ("earnings_cap", "small_pot_limit")
+            is_money = name in ("earnings_cap", "small_pot_limit", "amount_tolerance")
             rules[name] = to_cents(value) if is_money else Fraction(value)
     rules["contribution_rates"] = [
         (

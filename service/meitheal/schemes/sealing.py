@@ -10,6 +10,7 @@ from meitheal.books.schemas import LinkType
 from meitheal.books.seals import Seal, seal_values
 from meitheal.fields import rate_out
 from meitheal.kernel.months import Month
+from meitheal.schemes.records import GUARDS, SETTINGS_REVIEWED
 from meitheal.schemes.state import SchemeState
 from meitheal.schemes.tables import corrections, reviews
 
@@ -36,8 +37,8 @@ def next_link(
         for name, value in vars(terms).items()
         if name != "rules_version"
     }
-    if scheme.has_ledger:
-        in_force["member_rules"] = scheme.settings.member_rules.model_dump(mode="json")
+    settings = SETTINGS_REVIEWED if scheme.has_ledger else GUARDS
+    in_force |= scheme.in_force().model_dump(mode="json", include=set(settings))
     return chain.next_link(
         scheme.book, kind, month, terms.rules_version, authors, in_force, [*seals, *amendments]
     )

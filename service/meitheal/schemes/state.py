@@ -13,12 +13,20 @@ from meitheal.errors import HistoryDamaged
 from meitheal.kernel import cycle
 from meitheal.kernel.alerts import check_outlier, month_alerts
 from meitheal.kernel.cycle import Dealing, Position
+from meitheal.kernel.ledger.rules import MemberRules
 from meitheal.kernel.months import Month
 from meitheal.kernel.terms import Terms, terms_in
 from meitheal.schemes import store
-from meitheal.schemes.records import CorrectionRecord, Declared, Draft, Preview, ReviewRecord
+from meitheal.schemes.records import (
+    SETTINGS_REVIEWED,
+    CorrectionRecord,
+    Declared,
+    Draft,
+    Preview,
+    ReviewRecord,
+)
 from meitheal.schemes.refusals import CashflowMissing, MonthOutOfOrder, SchemeWoundUp
-from meitheal.schemes.rules import Rules, stored_rules
+from meitheal.schemes.rules import Rules, reviewed_rules, stored_rules
 from meitheal.schemes.schemas.terms import SchemeTerms
 
 MONTHS_AHEAD = 12
@@ -84,6 +92,22 @@ class SchemeState:
         if month == self.open_month and self.dealt_rules_version:
             return replace(terms, rules_version=self.dealt_rules_version)
         return terms
+
+    def in_force(self, month: Month | None = None) -> SchemeTerms:
+        """For the guards and the member rules, by default in the open month. `terms` has the rest."""
+        return self._reviewed(month or self.open_month).settings
+
+    def member_rules(self, month: Month) -> MemberRules:
+        return self._reviewed(month).members
+
+    def _reviewed(self, month: Month) -> Rules:
+        due = [
+            each
+            for each in self.reviews
+            if each.effective_month <= month and each.changes.keys() & SETTINGS_REVIEWED
+        ]
+        due.sort(key=lambda each: each.effective_month)
+        return reviewed_rules(self.book.terms, (it.changes for it in due)) if due else self.rules
 
     def require_running(self) -> None:
         if self.is_wound_up:

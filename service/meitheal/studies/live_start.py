@@ -114,7 +114,7 @@ def _population(
     connection: Connection, scheme: SchemeState, terms: Terms, contributors: float
 ) -> dict[str, Any]:
     """The defaults for a national scheme would swamp a small one, or break its rules."""
-    rules, usual = scheme.settings.member_rules, PopulationCashflow(shape="population")
+    rules, usual = scheme.in_force().member_rules, PopulationCashflow(shape="population")
     lowest, highest = float(rules.minimum_drawdown), float(rules.maximum_drawdown)
     retirement_age = max(
         min(usual.retirement_age, terms.lif_entry_age), rules.minimum_retirement_age

@@ -1,6 +1,7 @@
 """Members' accounts as arrays, one entry for each member."""
 
-from dataclasses import dataclass, fields
+from collections.abc import Sequence
+from dataclasses import dataclass, field, fields
 from datetime import date
 from enum import IntEnum
 from typing import Self
@@ -20,6 +21,13 @@ class Status(IntEnum):
     LEFT = 2
     RETIRED = 3
     DEAD = 4
+    OPTED_OUT = 5
+    SUSPENDED = 6
+    MERGED = 7
+
+
+# Those who have yet to retire.
+SAVING = (Status.ACTIVE, Status.LEFT, Status.OPTED_OUT, Status.SUSPENDED)
 
 
 @dataclass
@@ -55,6 +63,15 @@ class Accounts:
     lif_interest: Ints
     lif_deduction: Ints
 
+    # Also carried. They come last and may be left out, because release 0.1 did not have them.
+    earnings_last_year: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
+    suspended_until: Ints = field(default_factory=lambda: np.zeros(0, np.int64))  # 0 if never
+
+    def __post_init__(self) -> None:
+        for name in _CARRIED_TOO:
+            if not len(getattr(self, name)):
+                setattr(self, name, np.zeros(len(self.member_id), np.int64))
+
     @classmethod
     def closed(cls, member_ids: Ints) -> Self:
         accounts = cls(member_ids, *(np.zeros(len(member_ids), np.int64) for _ in fields(cls)[1:]))
@@ -76,7 +93,8 @@ class Accounts:
 
     @property
     def has_account(self) -> Flags:
-        return np.asarray(self.status != Status.CLOSED)
+        """A restatement can close an account at once, which then has one last row."""
+        return np.asarray((self.status != Status.CLOSED) | (self.events != 0))
 
     @property
     def has_lif_account(self) -> Flags:
@@ -90,15 +108,25 @@ class Accounts:
         for name in FLOWS:
             setattr(self, name, np.zeros(len(self.member_id), np.int64))
         if month.number == 1:
+            self.earnings_last_year[:] = self.earnings_in_year
             self.earnings_in_year[:] = 0
+        resuming = (self.status == Status.SUSPENDED) & (self.suspended_until <= month.index)
+        self.status[resuming], self.status_since[resuming] = Status.ACTIVE, month.index
         is_dead = self.status == Status.DEAD
         self.lif_years[is_dead & (self.instalments_left(month) < 1)] = 0
         self.status[is_dead & (self.lif_years == 0)] = Status.CLOSED
 
+    def copy_from(self, other: "Accounts", ids: Ints, names: Sequence[str]) -> None:
+        """Both must have these members."""
+        here, there = self.member_id.searchsorted(ids), other.member_id.searchsorted(ids)
+        for name in names:
+            getattr(self, name)[here] = getattr(other, name)[there]
+
 
 _NAMES = [field.name for field in fields(Accounts)]
-STANDING = _NAMES[1 : _NAMES.index("employee")]
-FLOWS = _NAMES[_NAMES.index("employee") :]
+_CARRIED_TOO = _NAMES[_NAMES.index("earnings_last_year") :]
+STANDING = _NAMES[1 : _NAMES.index("employee")] + _CARRIED_TOO
+FLOWS = [name for name in _NAMES[1:] if name not in STANDING]
 
 
 def age_in_months(date_of_birth: Ints, month: Month) -> Ints:

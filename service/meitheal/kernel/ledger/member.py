@@ -1,46 +1,33 @@
 """One member at a time, for events: the few cases that are clearer without arrays."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
+from typing import Any
 
 from meitheal.kernel.ledger import event_types, released_event
 from meitheal.kernel.ledger.accounts import STANDING, Accounts, Status
 from meitheal.kernel.ledger.event_types import LedgerEvent
-from meitheal.kernel.ledger.rules import AmountTooLarge, MemberDead, MemberRules, WrongStatus
+from meitheal.kernel.ledger.movements import AccountMovement, Payee
+from meitheal.kernel.ledger.rules import (
+    AmountTooLarge,
+    MemberDead,
+    MemberRules,
+    WrongStatus,
+)
 from meitheal.kernel.money import money_text
 from meitheal.kernel.months import Month
+from meitheal.kernel.numbers import Ints
 from meitheal.kernel.terms import Terms
 
 
 @dataclass(frozen=True)
-class AccountMovement:
-    """A balanced entry: what the four accounts gain is the cash that came in."""
+class OwnContribution:
+    """What an employee paid for one month's pay, and the earnings that each line counted."""
 
-    member_id: int
-    event_id: int
-    type: str
-    pension_account: int = 0
-    lif_account: int = 0
-    protection_fund: int = 0
-    suspense_account: int = 0
-
-    @property
-    def cash(self) -> int:
-        return (
-            self.pension_account + self.lif_account + self.protection_fund + self.suspense_account
-        )
-
-    @property
-    def size(self) -> int:
-        """The cash, or else what passes between accounts."""
-        amounts = (
-            self.pension_account,
-            self.lif_account,
-            self.protection_fund,
-            self.suspense_account,
-        )
-        return abs(self.cash) or sum(amount for amount in amounts if amount > 0)
+    pay_month: Month
+    amount: int
+    earnings: Ints
 
 
 @dataclass
@@ -49,10 +36,26 @@ class Past:
 
     paid_from_accounts: dict[Month, int] = field(default_factory=dict)
     paid_from_protection_fund: dict[Month, int] = field(default_factory=dict)
+    # These three are for the adjustments of rules version 1.
     earnings_by_month: dict[Month, int] = field(default_factory=dict)
     earnings_by_year: dict[int, int] = field(default_factory=dict)
     months_away: set[Month] = field(default_factory=set)  # in which they could not contribute
-    unrecovered: int = 0
+    unrecovered: int = 0  # owed for payments to the member
+    owed_by_others: dict[Payee, int] = field(default_factory=dict)
+    own_contributions: list[OwnContribution] = field(default_factory=list)
+    # By event: what a recovery or a write-off booked, which a replay repeats.
+    settlements: dict[int, list[AccountMovement]] = field(default_factory=dict)
+
+    @property
+    def debts(self) -> dict[Payee, int]:
+        everyone: dict[Payee, int] = {"member": self.unrecovered, **self.owed_by_others}
+        return {payee: owed for payee, owed in sorted(everyone.items()) if owed > 0}
+
+    def note(self, movement: AccountMovement) -> None:
+        if (party := movement.party) == "member":
+            self.unrecovered += movement.owed
+        else:
+            self.owed_by_others[party] = self.owed_by_others.get(party, 0) + movement.owed
 
 
 @dataclass(frozen=True)
@@ -63,6 +66,16 @@ class Setting:
     returns: Mapping[Month, Fraction]  # those that the month's adjustments have missed
     # While earlier months are undeclared a balance is an estimate, so limits get this much room.
     slack: Fraction = Fraction()
+    rules_in: Callable[[Month], MemberRules] | None = None  # if they have ever changed
+    # In a replay, events booked before this month have their amounts limited to the balance.
+    replayed_in: Month | None = None
+
+    def rules_of(self, month: Month) -> MemberRules:
+        return self.rules_in(month) if self.rules_in and month != self.month else self.rules
+
+    def of_event(self, event: LedgerEvent) -> "Setting":
+        """A backdated event that is new is checked in full, like any other that is new."""
+        return replace(self, replayed_in=None) if event.month == self.replayed_in else self
 
 
 @dataclass
@@ -84,6 +97,8 @@ class Member:
     lif_years: int
     lif_balance: int
     lif_last_payout: int
+    earnings_last_year: int = 0
+    suspended_until: int = 0
 
     @classmethod
     def at(cls, position: int, accounts: Accounts, past: Past, age: int) -> "Member":
@@ -96,10 +111,11 @@ class Member:
         for name in STANDING:
             getattr(accounts, name)[position] = getattr(self, name)
 
-    def move(self, event: LedgerEvent, kind: str, **amounts: int) -> None:
+    def move(self, event: LedgerEvent, kind: str, **amounts: Any) -> None:
         movement = AccountMovement(self.id, event.id, kind, **amounts)
-        if any(amounts.values()):
+        if movement.size:
             self.movements.append(movement)
+            self.past.note(movement)
             self.balance += movement.pension_account
             self.lif_balance += movement.lif_account
 
@@ -118,7 +134,8 @@ class Member:
 
     def available(self, amount: int | None, setting: Setting, name: str = "amount") -> int:
         """The amount, if the pension account can bear it; with none given, the whole account."""
-        if amount is not None and amount > self.balance * (1 + setting.slack):
+        is_checked = amount is not None and not setting.replayed_in
+        if amount and is_checked and amount > self.balance * (1 + setting.slack):
             raise AmountTooLarge(
                 f"{money_text(amount)} is more than the account's {money_text(self.balance)}.",
                 field=name,

@@ -10,7 +10,7 @@ from meitheal.kernel import lif
 from meitheal.kernel.alerts import Alert
 from meitheal.kernel.cycle import Cashflow, Figures, with_interest
 from meitheal.kernel.ledger.accounts import Accounts, Status, age_in_months
-from meitheal.kernel.ledger.member import AccountMovement
+from meitheal.kernel.ledger.movements import AccountMovement
 from meitheal.kernel.ledger.retirement import monthly_pension
 from meitheal.kernel.ledger.rules import OLD_AGE, MemberRules
 from meitheal.kernel.money import money_text, scale, total
@@ -60,8 +60,8 @@ class Totals:
 
     accounts: int = 0
     opening_balances: int = 0  # of pension and LIF accounts together
-    contributions: int = 0  # all cash in, after refunds over the cap
-    benefits: int = 0  # all cash out
+    contributions: int = 0  # all cash in, less contributions that go back
+    benefits: int = 0  # all other cash out
     refunds: int = 0
     interest: int = 0
     deductions: int = 0
@@ -72,15 +72,20 @@ class Totals:
 
     @classmethod
     def of(cls, accounts: Accounts, movements: Sequence[AccountMovement]) -> Self:
-        cash = [movement.cash for movement in movements]
+        paid_in = sum(each.cash for each in movements if not each.is_benefit)
         protected = total(accounts.from_protection_fund)
         scheduled = total(accounts.pension_paid + accounts.from_account) + protected
         return cls(
-            accounts=int(accounts.has_account.sum()),
+            accounts=int(
+                np.count_nonzero(
+                    (accounts.status != Status.CLOSED) & (accounts.status != Status.MERGED)
+                )
+            ),
             opening_balances=total(accounts.opening_balance + accounts.lif_opening_balance),
-            contributions=total(accounts.contributions) + sum(max(each, 0) for each in cash),
-            benefits=scheduled - sum(min(each, 0) for each in cash),
-            refunds=total(accounts.refund),
+            contributions=total(accounts.contributions) + paid_in,
+            benefits=scheduled - sum(each.cash for each in movements if each.is_benefit),
+            refunds=total(accounts.refund)
+            - sum(it.cash for it in movements if it.type == "refund"),
             interest=total(accounts.interest + accounts.lif_interest),
             deductions=total(accounts.lif_deduction),
             protection_fund_flow=sum(each.protection_fund for each in movements) - protected,

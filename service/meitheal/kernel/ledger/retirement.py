@@ -5,7 +5,7 @@ from fractions import Fraction
 import numpy as np
 
 from meitheal.kernel.ledger import rules
-from meitheal.kernel.ledger.accounts import Status
+from meitheal.kernel.ledger.accounts import SAVING, Status
 from meitheal.kernel.ledger.event_types import (
     DrawdownChange,
     LifEntry,
@@ -23,7 +23,7 @@ def monthly_pension(balance: Ints, drawdown_rate: Fraction) -> Ints:
 
 
 def retire(member: Member, event: Retirement, setting: Setting) -> None:
-    member.require(Status.ACTIVE, Status.LEFT)
+    member.require(*SAVING)
     if member.age < (youngest := setting.rules.minimum_retirement_age):
         raise rules.TooYoungToRetire(f"The member is under {youngest}.", field="type")
     rate = _drawdown_rate(member, event, setting)
@@ -71,6 +71,8 @@ def enter_lif(member: Member, event: LifEntry, setting: Setting) -> None:
             f"The member entered the LIF in {Month(member.lif_entered)}.", field="type"
         )
     if not (amount := member.available(event.amount, setting)):
+        if setting.replayed_in:
+            return
         raise rules.AmountTooLarge("The account is empty.", field="amount")
     member.move(event, "lif_entry", pension_account=-amount, lif_account=amount)
     member.lif_entered, member.lif_years = setting.month.index, setting.terms.lif_years

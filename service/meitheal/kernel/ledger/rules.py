@@ -3,11 +3,14 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from typing import Literal
 
 from meitheal.kernel.months import Month
 from meitheal.kernel.refusal import Invalid
 
 OLD_AGE = 80
+
+Rounding = Literal["half_even", "half_up"]
 
 
 @dataclass(frozen=True)
@@ -40,13 +43,20 @@ class MemberRules:
     pension_change_months: int
     changes_of_circumstances: Sequence[str]
     withdrawal_grounds: Sequence[str]
+    contribution_rounding: Rounding = "half_even"
+    amount_tolerance: int = 0
+    opting_out: bool = False
+    opt_out_bar_years: int = 2
+    suspension: bool = False
 
     def rates_in(self, month: Month) -> ContributionRates:
+        """Before the first rates begin, it is they."""
+        month = max(month, self.contribution_rates[0][0])
         return [rates for start, rates in self.contribution_rates if start <= month][-1]
 
     def total_rate(self, month: Month) -> Fraction:
-        """Of all three payers. Before the first rates begin, it is theirs."""
-        rates = self.rates_in(max(month, self.contribution_rates[0][0]))
+        """Of all three payers."""
+        rates = self.rates_in(month)
         return rates.employee + rates.employer + rates.state
 
     def drawdown_ceiling(self, is_old: bool) -> Fraction:
@@ -69,6 +79,24 @@ class MemberDead(RuleBroken):
     """The member's death is on record."""
 
     code = "member_dead"
+
+
+class MergeRefused(RuleBroken):
+    """The two members cannot be merged as they stand."""
+
+    code = "merge_not_allowed"
+
+
+class OptOutRefused(RuleBroken):
+    """The scheme allows no opting out, or not in this month."""
+
+    code = "opt_out_not_allowed"
+
+
+class SuspensionRefused(RuleBroken):
+    """The scheme allows no suspension of contributions, or not yet."""
+
+    code = "suspension_not_allowed"
 
 
 class ImpossibleDate(RuleBroken):

@@ -1,176 +1,306 @@
-"""Posting, replacing and withdrawing payroll batches."""
+"""Posting, replacing and withdrawing payrolls: one employer's batch, or a file of many."""
 
-import hashlib
-from dataclasses import replace
-from decimal import Decimal
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import polars as pl
-from sqlalchemy import Connection, Row
+from sqlalchemy import Connection, bindparam, exists, select
 
 from meitheal.access.work import Outcome, Work
-from meitheal.db import locks
-from meitheal.db.paging import Window, serial
-from meitheal.fields import Notice, Page, money_out
-from meitheal.files.table import Table, read_table, shown, table_of
-from meitheal.kernel.ledger.contributions import PAYERS, shares
-from meitheal.kernel.money import require_bookable, to_cents, total
+from meitheal.db import bulk, locks
+from meitheal.fields import Notice, money_out
+from meitheal.files.table import Table, read_table, table_of
+from meitheal.kernel.ledger.contributions import PAYERS
 from meitheal.kernel.months import Month
-from meitheal.members.inputs.eligibility import check_members
-from meitheal.members.inputs.payroll_columns import COLUMNS
-from meitheal.members.ledger import open_ledger, require_undealt
-from meitheal.members.refusals import BatchNotFound
-from meitheal.members.roll import lookup
-from meitheal.members.schemas.events import MAX_EARNINGS
-from meitheal.members.schemas.payroll import Batch, Payroll, PayrollOptions, PostedBatch
-from meitheal.members.storage import payroll_store
-from meitheal.members.storage.payroll_store import LINES
-from meitheal.members.tables import payroll_batches
+from meitheal.kernel.numbers import Ints
+from meitheal.members.inputs import batches, eligibility
+from meitheal.members.inputs.batches import AMOUNTS, Columns
+from meitheal.members.inputs.line_faults import LineFaults
+from meitheal.members.inputs.payroll_columns import COLUMNS, EMPLOYER_COLUMN, in_month
+from meitheal.members.inputs.sent_lines import SentLines, date_warnings, read_sent
+from meitheal.members.ledger import lock_restatements, open_ledger, require_dealt, require_undealt
+from meitheal.members.refusals import BatchNotFound, ReversalPending
+from meitheal.members.reports.batches import find_batch, present_batch
+from meitheal.members.schemas.payroll import (
+    Batch,
+    EmployersPayroll,
+    Payroll,
+    PayrollFile,
+    PayrollFileOptions,
+    PayrollOptions,
+    PostedBatch,
+)
+from meitheal.members.storage import payroll_store, restatement_store
+from meitheal.members.storage.payroll_store import BatchRow
+from meitheal.members.tables import payroll_batches, reversals
 from meitheal.schemes.sealing import contribute
 from meitheal.schemes.state import SchemeState
 
-BatchRow = Row[*tuple[Any, ...]]
+_IN_MONTH = payroll_batches.select().filter_by(
+    scheme_id=bindparam("scheme"), month=bindparam("in_month"), name=bindparam("batch")
+)
+_OF_EMPLOYER = _IN_MONTH.filter_by(employer_reference=bindparam("whose"))
+_TWINS = (
+    "SELECT name, employer_reference FROM payroll_batches AS twin "
+    "JOIN unnest(%s::text[], %s::text[]) AS new (content_hash, employer_reference) "
+    "USING (content_hash, employer_reference) "
+    # The sum keeps the planner to the index of contents, and off that of the month's names.
+    "WHERE scheme_id + 0 = %s AND month = %s AND name <> %s AND lines > 0 LIMIT 5"
+)
 
 
-def read_payroll(sent: Payroll | Path, options: PayrollOptions) -> Table:
-    return (
-        read_table(sent, COLUMNS, options)
-        if isinstance(sent, Path)
-        else table_of(sent.items, COLUMNS)
-    )
+@dataclass(frozen=True)
+class _Posted:
+    columns: Columns
+    posted_by: str
+    warnings: list[Notice]
+
+
+def read_payroll(
+    sent: Payroll | EmployersPayroll | Path, month: Month, options: PayrollFileOptions
+) -> Table:
+    columns = COLUMNS if isinstance(options, PayrollOptions) else (*COLUMNS, EMPLOYER_COLUMN)
+    if isinstance(sent, Path):
+        near = in_month(columns, options.for_month or month)
+        return read_table(sent, near, options, faults=LineFaults("file"))
+    return replace(table_of(sent.items, columns), faults=LineFaults("items"))
 
 
 def post_batch(
-    work: Work, name: str, month: Month, batch: str, employer: str | None, table: Table
+    work: Work, name: str, month: Month, batch: str, table: Table, options: PayrollOptions
 ) -> Outcome[PostedBatch]:
-    connection = work.connection
+    connection, employer = work.connection, work.caller.acting_for(options.employer)
     scheme = open_ledger(connection, name, "shared")
-    key = _key(scheme, month, batch, employer)
-    held = _lock_batch(connection, key)
-    if held is None:
-        require_undealt(scheme, month)
-
-    lines = _checked_lines(connection, scheme, month, table)
-    earnings = lines["earnings"].to_numpy()
-    arrays = {"member_id": lines["member_id"].to_numpy(), "earnings": earnings}
-    packed = np.rec.fromarrays(list(arrays.values()), formats=">i4,>i8")
-    content_hash = hashlib.sha256(packed.tobytes()).hexdigest()
-    if held and held.content_hash == content_hash and not table.faults.count:
-        return Outcome(_posted(connection, held, table))
-    require_undealt(scheme, month)
-    check_members(connection, scheme, month, replace(table, frame=lines))
-    table.faults.refuse_if_any()
-
-    require_bookable(total(earnings))
-    amounts = {
-        payer: total(each) for payer, each in shares(earnings, scheme.rules.members, month).items()
+    old = _lock_batch(connection, scheme, month, batch, employer)
+    posted = _post(work, scheme, month, batch, table, options, employer, old)
+    row = {name: values[0] for name, values in posted.columns.items()}
+    row |= {
+        "month": month,
+        "name": batch,
+        "for_month": options.for_month,
+        "posted_by": posted.posted_by,
     }
-    locks.hold(connection, "batch content", content_hash)  # so that twins see one another
-    if held:
-        payroll_store.drop_batch(connection, held.id)
-    row: dict[str, object] = {**key, **amounts, "lines": lines.height, "earnings": total(earnings)}
-    row |= {"content_hash": content_hash, "posted_by": work.caller.key}
-    posted = connection.execute(
-        payroll_batches.insert().values(row).returning(payroll_batches)
-    ).one()
-    LINES.write(connection, scheme.id, month, arrays, batch_id=posted.id)
-    _record(work, "batch_replaced" if held else "batch_posted", scheme, posted)
-    return Outcome(_posted(connection, posted, table), created=held is None)
+    reply = PostedBatch(**dict(present_batch(row)), warnings=posted.warnings, reading=table.reading)
+    return Outcome(reply, created=not old)
+
+
+def post_file(
+    work: Work, name: str, month: Month, batch: str, table: Table, options: PayrollFileOptions
+) -> Outcome[PayrollFile]:
+    """It takes the scheme's lock alone, in place of a lock for each of its batches."""
+    scheme = open_ledger(work.connection, name, "alone")
+    employers = set(table.frame["employer_reference"].unique())
+    old = _named(work.connection, scheme, month, batch)
+    old = [each for each in old if each.file_id or each.employer_reference in employers]
+    posted = _post(work, scheme, month, batch, table, options, None, old)
+    reply = _file_totals(month, batch, options.for_month, posted.columns)
+    warnings = posted.warnings
+    if own := sum(not each.file_id for each in old):
+        detail = (
+            f"Batches named '{batch}' that had been posted on their own, and are replaced: {own:,}."
+        )
+        warnings = [*warnings, Notice(code="batches_replaced", detail=detail)]
+    return Outcome(
+        reply.model_copy(update={"warnings": warnings, "reading": table.reading}), created=not old
+    )
 
 
 def withdraw_batch(
     work: Work, name: str, month: Month, batch: str, employer: str | None
 ) -> Outcome[Batch]:
-    connection = work.connection
+    connection, employer = work.connection, work.caller.acting_for(employer)
     scheme = open_ledger(connection, name, "shared")
-    key = _key(scheme, month, batch, employer)
-    held = _lock_batch(connection, key)
-    if held is None:
-        raise BatchNotFound(
-            f"{month} has no batch '{batch}'{f' from {employer}' if employer else ''}."
+    _lock_batch(connection, scheme, month, batch, employer)
+    held = find_batch(connection, scheme, month, batch, employer)
+    _drop(connection, scheme, month, [held])
+    shown = present_batch(held._asdict())
+    _record(work, "batch_withdrawn", scheme, shown)
+    return Outcome(shown)
+
+
+def withdraw_file(work: Work, name: str, month: Month, batch: str) -> Outcome[PayrollFile]:
+    scheme = open_ledger(work.connection, name, "alone")
+    if not (old := [it for it in _named(work.connection, scheme, month, batch) if it.file_id]):
+        raise BatchNotFound(f"{month} has no file of many employers named '{batch}'.")
+    _drop(work.connection, scheme, month, old)
+    shown = _file_totals(month, batch, old[0].for_month, _columns_of(old))
+    _record(work, "payroll_file_withdrawn", scheme, shown)
+    return Outcome(shown)
+
+
+def _post(
+    work: Work,
+    scheme: SchemeState,
+    month: Month,
+    name: str,
+    table: Table,
+    options: PayrollFileOptions,
+    employer: str | None,
+    old: Sequence[BatchRow],
+) -> _Posted:
+    """`old` are the batches that it replaces."""
+    connection, may_hold = work.connection, options.on_error == "hold"
+    remedy = f"Post it to {scheme.first_undealt} with for_month={month}"
+    if not old:
+        require_undealt(scheme, month, remedy)
+    sent = read_sent(connection, scheme, month, table, options, employer)
+    as_sent = batches.content_hashes(sent)
+    if _is_repeat(sent, as_sent, old, may_hold, is_dealt=month < scheme.first_undealt):
+        columns = _columns_of(old)
+        return _Posted(
+            columns, old[0].posted_by, _twin_warnings(connection, scheme, month, name, columns)
         )
-    require_undealt(scheme, month)
-    payroll_store.drop_batch(connection, held.id)
-    _record(work, "batch_withdrawn", scheme, held)
-    return Outcome(_present(held))
+    require_undealt(scheme, month, f"Reverse the batch, and p{remedy[1:]}")
+    if options.for_month:
+        require_dealt(scheme, options.for_month, "A late payroll")
+        members = len(np.unique(sent.lines.member_id))
+        restatement_store.check_size(
+            members, options.for_month, month, "Send it as several batches."
+        )
+    if options.for_month or sent.references is not None or (sent.lines.earnings < 0).any():
+        lock_restatements(connection, scheme)  # these rest on the members' other lines
+    _drop(connection, scheme, month, old)
 
-
-def list_batches(connection: Connection, name: str, month: Month, window: Window) -> Page[Batch]:
-    query = payroll_batches.select().filter_by(
-        scheme_id=open_ledger(connection, name).id, month=month
+    unsure = eligibility.check_statuses(connection, scheme, month, sent)
+    if work.caller.employer_reference:
+        eligibility.check_own_earnings(connection, scheme, month, sent, name)
+    is_repeat = batches.passed_over(connection, scheme, month, sent, name)
+    has_amounts = any(table.frame[payer].count() for payer in PAYERS)
+    same = {"scheme_id": scheme.id, "month": month, "name": name, "for_month": options.for_month}
+    same |= {"has_amounts": has_amounts, "posted_by": work.caller.key}
+    columns = _store_good_lines(
+        work, scheme, sent, sent.where(~is_repeat), unsure, as_sent, same, may_hold
     )
-    rows = connection.execute(window.apply(query, payroll_batches.c.id, serial)).all()
-    page = window.page(rows, lambda row: row.id)
-    return Page(items=[_present(row) for row in page.items], next=page.next)
+
+    warnings = _twin_warnings(connection, scheme, month, name, columns) + date_warnings(sent, month)
+    if repeats := np.count_nonzero(is_repeat):
+        detail = (
+            f"Lines left out, because another batch has a line with their reference: {repeats:,}."
+        )
+        warnings.append(Notice(code="taken_as_repeat", detail=detail))
+    shown: Batch | PayrollFile = _file_totals(month, name, options.for_month, columns)
+    action = "payroll_file"
+    if isinstance(options, PayrollOptions):
+        action, shown = "batch", present_batch({name: it[0] for name, it in columns.items()} | same)
+    _record(work, f"{action}_{'replaced' if old else 'posted'}", scheme, shown)
+    return _Posted(columns, work.caller.key, warnings)
 
 
-def _key(scheme: SchemeState, month: Month, batch: str, employer: str | None) -> dict[str, object]:
-    return {
-        "scheme_id": scheme.id,
-        "month": month,
-        "employer_reference": employer or "",
-        "name": batch,
-    }
-
-
-def _lock_batch(connection: Connection, key: dict[str, object]) -> BatchRow | None:
-    """The name is locked whether or not a batch has it yet."""
-    locks.hold(connection, "batch", *key.values())
-    return connection.execute(payroll_batches.select().filter_by(**key)).first()
-
-
-def _checked_lines(
-    connection: Connection, scheme: SchemeState, month: Month, table: Table
-) -> pl.DataFrame:
-    """The lines of known members, in order of id. Whatever is wrong goes to the faults."""
-    earnings = pl.col("earnings")
-    table.reject(earnings > to_cents(Decimal(MAX_EARNINGS)), "earnings", f"is over {MAX_EARNINGS}")
-    if given := [payer for payer in PAYERS if table.frame[payer].count()]:
-        due = shares(table.frame["earnings"].fill_null(0).to_numpy(), scheme.rules.members, month)
-        for payer in given:
-            rows = table.frame.with_columns(due=due[payer])
-            rows = rows.filter(pl.col(payer) != pl.col("due"), earnings.is_not_null())
-            detail = pl.format(
-                "must be {}, the scheme's rate on these earnings", shown("due", "money")
+def _store_good_lines(
+    work: Work,
+    scheme: SchemeState,
+    everything: SentLines,
+    sent: SentLines,
+    unsure: Ints,
+    as_sent: list[str],
+    same: dict[str, Any],
+    may_hold: bool,
+) -> Columns:
+    """Some faults show only with the lines stored. If any do, it stores the rest afresh."""
+    connection, faults = work.connection, sent.faults
+    while True:
+        known, sent = faults.count, sent.without_faults()
+        if not (may_hold or len(unsure)) or not sent.employers:
+            faults.refuse_if_any()
+        held = batches.held_rows(sent) if known and may_hold else None
+        hashes = as_sent if sent is everything else batches.content_hashes(sent)
+        columns = batches.describe(sent, scheme, hashes, as_sent, held)
+        if len(hashes) == 1:
+            locks.hold(connection, "batch content", hashes[0])  # so that twins see one another
+        if not len(unsure):
+            batches.store(connection, scheme, sent, held, columns, same)
+            return columns
+        with connection.begin_nested() as trial:
+            ids = batches.store(connection, scheme, sent, held, columns, same)
+            eligibility.check_stored(
+                connection, scheme, same["month"], sent, ids, unsure, work.caller
             )
-            table.reject_rows(rows, payer, detail, "amount_off_rate")
-
-    frame = lookup.known_rows(connection, scheme.id, replace(table, frame=table.frame.drop(PAYERS)))
-    frame = frame if frame["member_id"].is_sorted() else frame.sort("member_id")
-    if not np.diff(frame["member_id"].to_numpy()).all():
-        replace(table, frame=frame).reject_repeats("member")
-    return frame.with_columns(earnings.fill_null(0))
+            if not may_hold:
+                faults.refuse_if_any()
+            if faults.count == known:
+                return columns
+            trial.rollback()
 
 
-def _posted(connection: Connection, row: BatchRow, table: Table) -> PostedBatch:
-    same = {"scheme_id": row.scheme_id, "month": row.month, "content_hash": row.content_hash}
-    query = payroll_batches.select().filter_by(**same).where(payroll_batches.c.id != row.id)
-    warnings = [
+def _is_repeat(
+    sent: SentLines, hashes: list[str], old: Sequence[BatchRow], may_hold: bool, is_dealt: bool
+) -> bool:
+    """Until the month is dealt, a batch with lines left out is tried afresh: they may now count."""
+    if not old or (sent.faults.count and not (may_hold and is_dealt)):
+        return False
+    if not is_dealt and any(each.sent_hash or each.held for each in old):
+        return False
+    before = {each.employer_reference: each.sent_hash or each.content_hash for each in old}
+    return before == dict(zip(sent.employers, hashes, strict=True))
+
+
+def _drop(
+    connection: Connection, scheme: SchemeState, month: Month, old: Sequence[BatchRow]
+) -> None:
+    if old:
+        require_undealt(scheme, month, "Reverse the batch")
+        ids = bulk.any_of(np.array([each.id for each in old]))
+        if connection.scalar(select(exists().where(reversals.c.batch_id == ids))):
+            raise ReversalPending(
+                "A reversal of this batch is posted. Withdraw the reversal first."
+            )
+        payroll_store.drop_batches(connection, old)
+
+
+def _lock_batch(
+    connection: Connection, scheme: SchemeState, month: Month, batch: str, employer: str | None
+) -> Sequence[BatchRow]:
+    """The name is locked whether or not a batch has it yet."""
+    locks.hold(connection, "batch", scheme.id, month, employer or "", batch)
+    key = {"scheme": scheme.id, "in_month": month, "batch": batch, "whose": employer or ""}
+    return connection.execute(_OF_EMPLOYER, key).all()
+
+
+def _named(
+    connection: Connection, scheme: SchemeState, month: Month, batch: str
+) -> Sequence[BatchRow]:
+    return connection.execute(
+        _IN_MONTH, {"scheme": scheme.id, "in_month": month, "batch": batch}
+    ).all()
+
+
+def _columns_of(rows: Sequence[BatchRow]) -> Columns:
+    names = ("employer_reference", "content_hash", "lines", "held", *AMOUNTS)
+    return {name: [getattr(row, name) for row in rows] for name in names}
+
+
+def _file_totals(month: Month, name: str, for_month: Month | None, columns: Columns) -> PayrollFile:
+    sums = {name: sum(columns[name]) for name in ("lines", "held", *AMOUNTS)}
+    money = {name: sums.pop(name) for name in AMOUNTS}
+    money["contributions"] = sum(money[payer] for payer in PAYERS)
+    shown = {name: money_out(cents) for name, cents in money.items()}
+    known = {"month": month, "name": name, "for_month": for_month, "batches": len(columns["lines"])}
+    return PayrollFile.model_validate(known | sums | shown)
+
+
+def _twin_warnings(
+    connection: Connection, scheme: SchemeState, month: Month, name: str, columns: Columns
+) -> list[Notice]:
+    values = (
+        columns["content_hash"],
+        columns["employer_reference"],
+        scheme.id,
+        month.first_day,
+        name,
+    )
+    return [
         Notice(
             code="duplicate_content",
-            detail=f"The batch '{twin.name}' has the same lines, and both count. Withdraw one if "
-            "it was sent twice.",
+            detail=f"The batch '{twin}'{f' of {employer}' if employer else ''} has the same lines, and "
+            "both count. Withdraw one if it was sent twice.",
         )
-        for twin in connection.execute(query.order_by("id").limit(5))
+        for twin, employer in bulk.fetch_rows(connection, _TWINS, *values)
     ]
-    return PostedBatch(**dict(_present(row)), warnings=warnings, reading=table.reading)
 
 
-def _present(row: BatchRow) -> Batch:
-    amounts = {name: getattr(row, name) for name in ("earnings", *PAYERS)}
-    amounts["contributions"] = sum(amounts[payer] for payer in PAYERS)
-    return Batch(
-        month=row.month,
-        batch=row.name,
-        employer_reference=row.employer_reference or None,
-        lines=row.lines,
-        posted_by=row.posted_by,
-        **{name: money_out(cents) for name, cents in amounts.items()},
-    )
-
-
-def _record(work: Work, action: str, scheme: SchemeState, row: BatchRow) -> None:
-    contribute(work, scheme, row.month)
-    work.record(action, scheme.name, **_present(row).model_dump(mode="json", exclude={"posted_by"}))
+def _record(work: Work, action: str, scheme: SchemeState, shown: Batch | PayrollFile) -> None:
+    contribute(work, scheme, shown.month)
+    detail = shown.model_dump(mode="json", exclude={"posted_by", "warnings", "reading"})
+    work.record(action, scheme.name, **detail)

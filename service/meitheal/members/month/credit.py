@@ -1,7 +1,6 @@
 """Crediting every account with a month's return; and doing it again, to verify what is stored."""
 
 from collections.abc import Iterator
-from itertools import groupby
 
 import polars as pl
 from sqlalchemy import Connection
@@ -16,11 +15,11 @@ from meitheal.kernel.ledger import month as ledger_month
 from meitheal.kernel.ledger.month import Totals
 from meitheal.members.month.run import Run, run_open_month
 from meitheal.members.month.seals import seal_month
-from meitheal.members.month.totals import LedgerMonth, opening_funds
+from meitheal.members.month.totals import LedgerMonth, funded_totals, opening_funds
 from meitheal.members.roll import lookup
 from meitheal.members.storage import account_rows
 from meitheal.members.storage.account_rows import STANDINGS
-from meitheal.members.tables import ledger_months, movements, standing_blocks
+from meitheal.members.tables import ledger_months, movements
 from meitheal.schemes.state import SchemeState
 
 
@@ -29,7 +28,7 @@ class Crediting:
 
     def __init__(self, connection: Connection, scheme: SchemeState, figures: Figures) -> None:
         self._connection, self._scheme, self._figures = connection, scheme, figures
-        self._totals = Totals()
+        self._totals = funded_totals(connection, scheme)
 
     def runs(self) -> Iterator[Run]:
         rates = lif.Rates(self._figures.declared_return, self._figures.lif_deduction)
@@ -60,7 +59,7 @@ def credit_members(connection: Connection, scheme: SchemeState, figures: Figures
     for run in crediting.runs():
         for writer in writers:
             writer.write(account_rows.rows_of(writer.partition.table, run.accounts))
-        standings = account_rows.rows_of(standing_blocks, run.accounts)
+        standings = account_rows.standing_rows(run.accounts, scheme.terms(month).rules_version)
         STANDINGS.write(connection, scheme.id, month, standings)
         _write_movements(connection, scheme, run)
     key, amounts = {"scheme_id": scheme.id, "month": month}, crediting.result().amounts
@@ -78,10 +77,9 @@ def credit_members(connection: Connection, scheme: SchemeState, figures: Figures
 
 
 def _write_movements(connection: Connection, scheme: SchemeState, run: Run) -> None:
-    rows = [
-        {**vars(movement), "scheme_id": scheme.id, "month": run.month.index, "position": position}
-        for _, its_own in groupby(run.movements, key=lambda each: each.member_id)
-        for position, movement in enumerate(its_own)
-    ]
-    if rows:
-        bulk.copy_frame(connection, movements, pl.DataFrame(rows))
+    """The run's movements are in order of member."""
+    if run.movements:
+        rows = pl.DataFrame([vars(each) for each in run.movements], infer_schema_length=1)
+        position = pl.int_range(pl.len()).over("member_id")
+        rows = rows.with_columns(scheme_id=scheme.id, month=run.month.index, position=position)
+        bulk.copy_frame(connection, movements, rows)

@@ -1,28 +1,33 @@
 """Working out undeclared months for some members, up to the point where money moves."""
 
-from collections.abc import Iterator
+import copy
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
 from sqlalchemy import Connection
 
-from meitheal.db.bulk import Arrays, Selection
+from meitheal.db import bulk
+from meitheal.db.bulk import Selection
+from meitheal.errors import HistoryDamaged
 from meitheal.kernel import lif
-from meitheal.kernel.ledger import month as ledger_month
-from meitheal.kernel.ledger.accounts import Accounts, Status
-from meitheal.kernel.ledger.contributions import contribute, may_contribute
-from meitheal.kernel.ledger.event_types import (
-    Death,
-    LedgerEvent,
-)
-from meitheal.kernel.ledger.events import apply_events
-from meitheal.kernel.ledger.member import AccountMovement, Setting
-from meitheal.kernel.ledger.rules import RuleBroken
+from meitheal.kernel.ledger import owed, restatement, step
+from meitheal.kernel.ledger.accounts import FLOWS, STANDING, Accounts
+from meitheal.kernel.ledger.event_types import Death, LedgerEvent, Merge, Recovery, WriteOff
+from meitheal.kernel.ledger.lines import Lines
+from meitheal.kernel.ledger.member import Past, Setting
+from meitheal.kernel.ledger.movements import AccountMovement
 from meitheal.kernel.months import Month
-from meitheal.kernel.numbers import Flags
+from meitheal.kernel.numbers import Ints
+from meitheal.members.month import retired_rules
+from meitheal.members.month.objections import Objections
+from meitheal.members.month.replay import Replay
 from meitheal.members.storage import account_rows, event_store
-from meitheal.members.storage.payroll_store import Lines, read_lines
+from meitheal.members.storage.event_store import MergeRecord
+from meitheal.members.storage.payroll_store import read_lines
+from meitheal.members.storage.restatement_store import Marks
 from meitheal.members.tables import member_events
 from meitheal.schemes.state import SchemeState
 
@@ -33,12 +38,8 @@ _SLACK_A_MONTH = Fraction(1, 50)
 class Run:
     month: Month
     accounts: Accounts
-    enrolments: Arrays
-    lines: Lines
-    movements: list[AccountMovement]
-    refused: list[tuple[LedgerEvent, RuleBroken]]
-    may_contribute: Flags  # by member
-    stray_lines: Flags  # by line: for a member who may not
+    movements: list[AccountMovement]  # in order of member
+    objections: Objections
 
 
 def run_open_month(connection: Connection, scheme: SchemeState, selection: Selection) -> Run:
@@ -52,37 +53,32 @@ def run_months(
 
     Every month works on the same accounts, so use each run before taking the next.
     """
-    accounts, rules = (
-        account_rows.last_accounts(connection, scheme, selection),
-        scheme.rules.members,
-    )
-    rates = last_rates(scheme)
-    for ahead in range(last.since(scheme.open_month) + 1):
-        month = scheme.open_month + ahead
-        enrolments = _begin(connection, scheme, accounts, month)
-        lines = read_lines(connection, scheme, month, selection)
-        events = event_store.read_events(
-            connection, scheme, selection, member_events.c.month == month
-        )
+    merges = event_store.read_merges(connection, scheme, selection)
+    merged = event_store.members_of(merges)
+    alone = _Runner(connection, scheme, selection, [], merged.ids).months(last)
+    if not merges:
+        yield from alone
+        return
+    # A merge joins members who may be in different selections, so they are worked out apart.
+    together = _Runner(connection, scheme, merged, merges, merged.ids[:0]).months(last)
+    ours = merged.ids[selection.contains(merged.ids)]
+    for run, theirs in zip(alone, together, strict=True):
+        run.accounts.copy_from(theirs.accounts, ours, [*STANDING, *FLOWS])
+        is_ours = set(ours.tolist())
+        movements = run.movements + [it for it in theirs.movements if it.member_id in is_ours]
+        movements.sort(key=lambda each: each.member_id)
+        yield Run(run.month, run.accounts, movements, run.objections + theirs.objections)
 
-        eligible = may_contribute(accounts.status, rules)
-        positions = selection.positions(lines.member_id)
-        contribute(accounts, positions, lines.earnings, rules, month)
-        returns = event_store.missed_returns(connection, scheme, events)
-        setting = Setting(month, rules, scheme.terms(month), returns, ahead * _SLACK_A_MONTH)
-        pasts = event_store.read_pasts(connection, scheme, events)
-        movements, refused = apply_events(accounts, events, pasts, setting)
-        eligible |= accounts.status == Status.ACTIVE  # whoever rejoins may pay in that month
-        died_earlier = [
-            each.member_id
-            for each in events
-            if isinstance(each, Death) and each.date < month.first_day
-        ]
-        eligible[selection.positions(np.array(died_earlier, dtype=np.int64))] = False
-        ledger_month.pay(accounts, month, rules, rates)
-        strays = np.logical_not(eligible[positions])
-        yield Run(month, accounts, enrolments, lines, movements, refused, eligible, strays)
-        rates = lif.UNDECLARED
+
+def objections_in(
+    connection: Connection, scheme: SchemeState, member_ids: Ints, month: Month
+) -> Objections:
+    """To these members' inputs in one undeclared month."""
+    found, ids = Objections(), np.unique(member_ids)
+    for start in range(0, len(ids), bulk.SLICE):
+        *_, run = run_months(connection, scheme, Selection(ids[start : start + bulk.SLICE]), month)
+        found += run.objections
+    return found
 
 
 def opening_accounts(connection: Connection, scheme: SchemeState, selection: Selection) -> Accounts:
@@ -91,16 +87,147 @@ def opening_accounts(connection: Connection, scheme: SchemeState, selection: Sel
     return accounts
 
 
-def _begin(connection: Connection, scheme: SchemeState, accounts: Accounts, month: Month) -> Arrays:
+def last_rates(scheme: SchemeState) -> lif.Rates:
+    if scheme.last is None:
+        return lif.UNDECLARED
+    return lif.Rates(scheme.last.figures.declared_return, scheme.last.figures.lif_deduction)
+
+
+def _begin(connection: Connection, scheme: SchemeState, accounts: Accounts, month: Month) -> None:
     accounts.begin(month)
     enrolments = account_rows.read_enrolments(
         connection, scheme, month, Selection(accounts.member_id)
     )
     account_rows.seat(accounts, enrolments, month, scheme.rules.original.lif_years)
-    return enrolments
 
 
-def last_rates(scheme: SchemeState) -> lif.Rates:
-    if scheme.last is None:
-        return lif.UNDECLARED
-    return lif.Rates(scheme.last.figures.declared_return, scheme.last.figures.lif_deduction)
+class _Runner:
+    """The inputs of the members in `left_out` are passed over."""
+
+    def __init__(
+        self,
+        connection: Connection,
+        scheme: SchemeState,
+        selection: Selection,
+        merges: Sequence[MergeRecord],
+        left_out: Ints,
+    ) -> None:
+        self._connection, self._scheme, self._selection = connection, scheme, selection
+        self._merges, self._left_out = merges, left_out
+        self._estimates: dict[Month, tuple[Accounts, list[AccountMovement]]] = {}
+
+    def months(self, last: Month) -> Iterator[Run]:
+        connection, scheme, first = self._connection, self._scheme, self._scheme.open_month
+        accounts = account_rows.carried_from(connection, scheme, first - 1, self._selection)
+        for ahead in range(last.since(first) + 1):
+            month, objections = first + ahead, Objections()
+            _begin(connection, scheme, accounts, month)
+            rules_in, slack = scheme.member_rules, ahead * _SLACK_A_MONTH
+            setting = Setting(month, rules_in(month), scheme.terms(month), {}, slack, rules_in)
+            rates = lif.UNDECLARED if ahead else last_rates(scheme)
+            lines, events = self._inputs(month)
+            if setting.terms.rules_version == 1:
+                movements = retired_rules.work_out(
+                    connection, scheme, accounts, lines, events, setting, rates
+                )
+            else:
+                movements = self._work_out(accounts, lines, events, setting, rates, objections)
+            if month < last:
+                self._estimates[month] = copy.deepcopy(accounts), movements
+            yield Run(month, accounts, movements, objections)
+
+    def _inputs(self, month: Month) -> tuple[Lines, list[LedgerEvent]]:
+        connection, scheme, selection = self._connection, self._scheme, self._selection
+        lines, left_out = (
+            read_lines(connection, scheme, month, selection),
+            set(self._left_out.tolist()),
+        )
+        events = event_store.read_events(
+            connection, scheme, selection, member_events.c.month == month
+        )
+        is_due = lines.months_late == 0
+        if left_out:
+            is_due &= ~np.isin(lines.member_id, self._left_out)
+        return lines.where(is_due), [each for each in events if each.member_id not in left_out]
+
+    def _work_out(
+        self,
+        accounts: Accounts,
+        lines: Lines,
+        events: Sequence[LedgerEvent],
+        setting: Setting,
+        last_month: lif.Rates,
+        objections: Objections,
+    ) -> list[AccountMovement]:
+        month = setting.month
+        survivors = event_store.survivors_in(month, self._merges)
+        pasts: step.Pasts = defaultdict(Past)
+        restated = self._restate(accounts, month, events, survivors, pasts, objections)
+        owing = {each.member_id for each in events if isinstance(each, Recovery | WriteOff)}
+        for each in (*self._history(owing), *(it for it in restated if it.member_id in owing)):
+            pasts[each.member_id].note(each)
+
+        deaths = [each for each in events if isinstance(each, Death)]
+        facts = step.Facts(lines, [it for it in events if not it.for_month], survivors, deaths)
+        worked = step.work_out(accounts, facts, pasts, setting, last_month)
+        objections.note(
+            month, facts, worked, accounts, np.ones(len(lines), bool), blocks_dealing=True
+        )
+        movements = restated + worked.movements
+        movements += owed.settle(
+            self._history({it.member_id for it in movements if it.owed}), movements
+        )
+        return sorted(movements, key=lambda each: each.member_id)
+
+    def _restate(
+        self,
+        accounts: Accounts,
+        month: Month,
+        events: Sequence[LedgerEvent],
+        survivors: dict[int, int],
+        pasts: step.Pasts,
+        objections: Objections,
+    ) -> list[AccountMovement]:
+        """Replays whoever has an input that reaches back, and books the differences."""
+        marks = Marks.read(self._connection, self._scheme, self._selection, month, month)
+        touched = {
+            it.member_id for it in events if it.first_month_needed < month or isinstance(it, Merge)
+        }
+        touched |= set(np.setdiff1d(marks.member_id, self._left_out).tolist())
+        while joined := {
+            who
+            for each in self._merges
+            if each.month <= month and len(touched & {each.member_id, each.into}) == 1
+            for who in (each.member_id, each.into)
+        }:
+            touched |= joined
+        if not touched:
+            return []
+        merges = [each for each in self._merges if each.month <= month and each.into in touched]
+        selection = Selection.of(list(touched))
+        replayed = Replay(
+            self._connection, self._scheme, selection, month, merges, self._estimates, objections
+        ).run()
+        if replayed is None:
+            return []
+        for who, past in replayed.pasts.items():
+            pasts[who] = Past(
+                past.paid_from_accounts,
+                past.paid_from_protection_fund,
+                own_contributions=past.own_contributions,
+            )
+        try:
+            return restatement.book(accounts, replayed.accounts, replayed.differences, survivors)
+        except restatement.DoesNotAddUp as error:
+            raise HistoryDamaged(f"{error} Run the verification.") from None
+
+    def _history(self, member_ids: set[int]) -> list[AccountMovement]:
+        """All their movements before the month in hand."""
+        scheme, some = self._scheme, Selection.of(list(member_ids))
+        months = scheme.settings.start_month, scheme.open_month - 1
+        found = [
+            it for _, it in account_rows.declared_movements(self._connection, scheme, some, *months)
+        ]
+        for _, movements in self._estimates.values():
+            found += [each for each in movements if each.member_id in member_ids]
+        return found

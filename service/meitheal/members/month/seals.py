@@ -1,9 +1,10 @@
 """Which of the ledger's rows a month seals, and which its tag covers."""
 
-from sqlalchemy import Connection
+from sqlalchemy import Connection, exists, select
 
 from meitheal.books.hashing import digest
 from meitheal.books.seals import Seal, seal_stored
+from meitheal.kernel.months import Month
 from meitheal.members import tables
 from meitheal.schemes.state import SchemeState
 
@@ -13,15 +14,22 @@ _SEALED = {
     tables.payroll_batches: ["id"],
     tables.payroll_blocks: ["block", "batch_id"],
     tables.member_events: ["id"],
+    tables.line_references: ["batch_id", "position"],
+    tables.held_lines: ["batch_id", "position"],
+    tables.reversals: ["id"],
+    tables.restated_members: ["member_id", "batch_id", "reversal_id"],
+    tables.suspense_fundings: ["name"],
     tables.movements: ["member_id", "position"],
     tables.standing_blocks: ["block"],
 }
-# Columns that change whenever the input does. An enrolment or an event is never edited, but only
+# Columns that change whenever the input does. An enrolment, an event or a reversal is only ever
 # replaced by a row with a new salt; and a batch keeps a digest of its lines.
 _TAGGED = {
     tables.members: ["id", "salt"],
     tables.member_events: ["id", "salt"],
     tables.payroll_batches: ["employer_reference", "name", "content_hash"],
+    tables.reversals: ["id", "salt"],
+    tables.suspense_fundings: ["name", "amount", "source"],
 }
 
 
@@ -31,7 +39,16 @@ def seal_month(connection: Connection, scheme: SchemeState) -> list[Seal]:
 
 
 def inputs_hash(connection: Connection, scheme: SchemeState) -> str:
-    """Of every enrolment, payroll and event in the open month."""
+    """Of every input of the ledger in the open month."""
     key = {"scheme_id": scheme.id, "month": scheme.open_month}
     seals = [seal_stored(connection, table, key, only, only) for table, only in _TAGGED.items()]
     return digest([seal.digest for seal in seals])
+
+
+def has_inputs_from(connection: Connection, scheme: SchemeState, month: Month) -> str | None:
+    """The name of a kind of input, other than enrolments, that is posted for that month or later."""
+    for table in _TAGGED:
+        posted = exists().where(table.c.scheme_id == scheme.id, table.c.month >= month)
+        if table is not tables.members and connection.scalar(select(posted)):
+            return table.name.replace("_", " ").capitalize()
+    return None

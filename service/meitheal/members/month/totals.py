@@ -2,20 +2,23 @@
 
 from dataclasses import dataclass, fields, replace
 
-import numpy as np
 import polars as pl
-from sqlalchemy import Connection, select
+from sqlalchemy import Connection, func, select
 
 from meitheal.errors import Fault, HistoryDamaged
-from meitheal.fields.validation import MAX_FAULTS, summary
+from meitheal.fields import validation
+from meitheal.fields.validation import MAX_FAULTS
+from meitheal.kernel.alerts import Alert
 from meitheal.kernel.ledger.month import Funds, Totals
 from meitheal.kernel.money import money_text, to_cents
 from meitheal.kernel.months import Month
-from meitheal.members.month.run import Run, run_open_month
+from meitheal.members.month.objections import Objections, later_event_detail, overdrawn_detail
+from meitheal.members.month.run import run_open_month
 from meitheal.members.month.seals import inputs_hash
+from meitheal.members.month.wording import RestatementSummary
 from meitheal.members.refusals import InputsNoLongerValid, OpeningMismatch, TotalsDisagree
 from meitheal.members.roll import lookup
-from meitheal.members.tables import ledger_months, payroll_batches
+from meitheal.members.tables import held_lines, ledger_months, payroll_batches, suspense_fundings
 from meitheal.schemes.records import LEDGER, Draft
 from meitheal.schemes.state import SchemeState
 
@@ -42,15 +45,14 @@ def with_ledger_cash(connection: Connection, scheme: SchemeState, draft: Draft) 
     draft = replace(draft, inputs_hash=inputs_hash(connection, scheme))
     if draft.dealt_by:
         return draft
-    totals, faults, count = Totals(), list[Fault](), 0
+    totals, summary = funded_totals(connection, scheme), RestatementSummary()
+    objections = Objections()
     for selection in lookup.slices(connection, scheme.id):
         run = run_open_month(connection, scheme, selection)
         totals += Totals.of(run.accounts, run.movements)
-        if found := len(run.refused) + int(run.stray_lines.sum()):
-            count += found
-            faults += _faults(connection, scheme, run) if len(faults) < MAX_FAULTS else []
-    if faults:
-        raise InputsNoLongerValid(summary(faults, count), faults=faults, fault_count=count)
+        summary.add(run.movements)
+        objections += run.objections
+    _require_valid(connection, scheme, objections)
     funds = opening_funds(connection, scheme)
     _check_opening(scheme, totals, funds)
     for name, posted in vars(draft.cashflow or totals.cashflow).items():
@@ -63,8 +65,17 @@ def with_ledger_cash(connection: Connection, scheme: SchemeState, draft: Draft) 
         draft,
         cashflow=totals.cashflow,
         cashflow_by=draft.cashflow_by or LEDGER,
-        ledger_warnings=funds.alerts(totals),
+        ledger_warnings=funds.alerts(totals) + summary.alerts() + _held_alerts(connection, scheme),
     )
+
+
+def funded_totals(connection: Connection, scheme: SchemeState) -> Totals:
+    """The open month's cash that belongs to no member."""
+    query = select(func.sum(suspense_fundings.c.amount))
+    amount = int(
+        connection.scalar(query.filter_by(scheme_id=scheme.id, month=scheme.open_month)) or 0
+    )
+    return Totals(contributions=amount, suspense_flow=amount)
 
 
 def opening_funds(connection: Connection, scheme: SchemeState) -> Funds:
@@ -94,22 +105,52 @@ def _check_opening(scheme: SchemeState, totals: Totals, funds: Funds) -> None:
         )
 
 
-def _faults(connection: Connection, scheme: SchemeState, run: Run) -> list[Fault]:
-    found = [
-        (event.member_id, f"events.{event.id}", f"{refusal.detail} Delete the event.", refusal.code)
-        for event, refusal in run.refused[:MAX_FAULTS]
-    ]
-    for line in np.flatnonzero(run.stray_lines)[:MAX_FAULTS]:
-        query = select(payroll_batches.c.name, payroll_batches.c.employer_reference)
-        name, employer = connection.execute(query.filter_by(id=run.lines.batch_id.item(line))).one()
-        whose = f"the batch of {employer}" if employer else "the batch"
-        detail = f"The member has left, retired or died. Send {whose} again without this line."
-        found.append(
-            (run.lines.member_id.item(line), f"contributions.{name}", detail, "not_active")
+def _held_alerts(connection: Connection, scheme: SchemeState) -> list[Alert]:
+    query = select(func.count()).select_from(held_lines)
+    count = connection.scalar(query.filter_by(scheme_id=scheme.id, month=scheme.open_month))
+    detail = f"Payroll lines that are held, and count for nothing: {count:,}."
+    return [Alert("held_lines", detail)] if count else []
+
+
+def _require_valid(connection: Connection, scheme: SchemeState, objections: Objections) -> None:
+    # A merge is worked out once for each of its members' slices, so sets take out the repeats.
+    found = {
+        (
+            event.member_id,
+            f"events.{event.id}",
+            f"{refusal.detail} Delete the event."
+            if event.month == scheme.open_month
+            else later_event_detail(event, refusal),
+            refusal.code,
         )
-    ids = pl.DataFrame({"member_id": [each[0] for each in found]})
-    names = lookup.named(connection, scheme.id, ids)["member"]
-    return [
-        Fault(f"Member {name}: {detail}", field=field, value=name, code=code)
-        for name, (_, field, detail, code) in zip(names, found, strict=True)
-    ]
+        for event, refusal in objections.refused
+    }
+    found |= {
+        (
+            who,
+            "contributions",
+            f"{overdrawn_detail(month)} Withdraw or reverse them.",
+            "negative_earnings",
+        )
+        for who, month in objections.overdrawn.items()
+    }
+    strays = {(it.member_id, it.batch_id) for it in objections.unwanted if it.blocks_dealing}
+    count = len(found) + len(strays)
+    for who, batch_id in sorted(strays)[:MAX_FAULTS]:
+        query = select(payroll_batches.c.name, payroll_batches.c.employer_reference)
+        name, employer = connection.execute(query.filter_by(id=batch_id)).one()
+        whose = f"the batch of {employer}" if employer else "the batch"
+        detail = (
+            f"The member has stopped contributing, or died. Send {whose} again without this line."
+        )
+        found.add((who, f"contributions.{name}", detail, "not_active"))
+    if first := sorted(found)[:MAX_FAULTS]:
+        ids = pl.DataFrame({"member_id": [each[0] for each in first]})
+        names = lookup.named(connection, scheme.id, ids)["member"]
+        faults = [
+            Fault(f"Member {name}: {detail}", field=field, value=name, code=code)
+            for name, (_, field, detail, code) in zip(names, first, strict=True)
+        ]
+        raise InputsNoLongerValid(
+            validation.summary(faults, count), faults=faults, fault_count=count
+        )

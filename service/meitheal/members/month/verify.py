@@ -40,7 +40,7 @@ def _comparisons(
             counts[table] += len(expected["member_id"])
             yield from compare_rows(table.name, stored, expected, link.covered(table.name))
         stored = account_rows.STANDINGS.read(connection, scheme.id, month, selection)
-        expected = account_rows.rows_of(standing_blocks, run.accounts)
+        expected = account_rows.standing_rows(run.accounts, link.rules_version)
         yield from compare_rows(standing_blocks.name, stored, expected, list(expected))
         counts[movements] += len(run.movements)
         yield from _compare_movements(connection, scheme, run, selection)

@@ -1,4 +1,4 @@
-"""A month's payments, refunds, credits and reconciliation."""
+"""A month's payments, credits and reconciliation."""
 
 from collections.abc import Callable, Sequence
 from decimal import Decimal
@@ -15,9 +15,8 @@ from meitheal.fields import money_out
 from meitheal.files.export import FramePage
 from meitheal.files.table import shown
 from meitheal.kernel.ledger.accounts import Accounts, Status
-from meitheal.kernel.ledger.contributions import PAYERS, refunds_by_line, shares
 from meitheal.kernel.ledger.event_types import Death
-from meitheal.kernel.ledger.member import AccountMovement
+from meitheal.kernel.ledger.movements import AccountMovement
 from meitheal.kernel.months import Month
 from meitheal.kernel.numbers import Flags, Ints
 from meitheal.members.ledger import open_ledger
@@ -27,8 +26,7 @@ from meitheal.members.roll import lookup
 from meitheal.members.schemas.reports import Credit, Reconciliation
 from meitheal.members.storage import account_rows
 from meitheal.members.storage.event_store import read_events
-from meitheal.members.storage.payroll_store import read_lines
-from meitheal.members.tables import ledger_months, member_events, payroll_batches, wind_up_payments
+from meitheal.members.tables import ledger_months, member_events, wind_up_payments
 from meitheal.schemes.refusals import MonthNotDeclared
 from meitheal.schemes.state import SchemeState, get_declared
 
@@ -38,7 +36,8 @@ _SCHEDULED = {
     "protection_fund": "from_protection_fund",
     "refund": "refund",
 }
-_PAYMENT = {"member_id": pl.Int64, "type": pl.String, "amount": pl.Int64, "beneficiary": pl.String}
+_PAYMENT = {"member_id": pl.Int64, "type": pl.String, "amount": pl.Int64}
+_PAYMENT |= {"beneficiary": pl.String, "payee_type": pl.String}
 # A row's place in a list is its member's id times this, plus its place among that member's rows.
 _ROWS_A_MEMBER = 2**24
 
@@ -57,56 +56,41 @@ def list_payments(connection: Connection, name: str, month: Month, window: Windo
             return _payments_of(paid["member_id"], "wind_up", amounts).with_columns(
                 beneficiary=heir
             )
-        accounts, movements = _month(
+        accounts, movements = month_of(
             connection, scheme, month, selection, [*_SCHEDULED.values(), "status"]
         )
-        lump_sums = [
-            (each.member_id, each.type, -each.cash, None) for each in movements if each.cash < 0
-        ]
+        is_dead = np.isin(accounts.status, (Status.DEAD, Status.CLOSED))
+        is_inherited = (accounts.status == Status.DEAD) & (accounts.from_account > 0)
+        refunds, lump_sums = accounts.refund.copy(), []
+        for each in movements:
+            if each.type == "refund":
+                refunds[selection.ids.searchsorted(each.member_id)] += each.size
+            elif each.is_benefit:
+                lump_sums.append((each.member_id, each.type, each.size, None, each.party))
+        scheduled = {kind: getattr(accounts, field) for kind, field in _SCHEDULED.items()}
         parts = [pl.DataFrame(lump_sums, _PAYMENT, orient="row")]
         parts += [
-            _payments_of(selection.ids, kind, getattr(accounts, field))
-            for kind, field in _SCHEDULED.items()
+            _payments_of(selection.ids, *each) for each in (scheduled | {"refund": refunds}).items()
         ]
-        is_inherited = (accounts.status == Status.DEAD) & (accounts.from_account > 0)
         heir = _beneficiary(connection, scheme, selection.ids[is_inherited])
-        return pl.concat(parts).with_columns(
+        frame = pl.concat(parts).with_columns(
             beneficiary=pl.when(pl.col("type") == "lif_instalment").then(heir)
         )
-
-    return _page(connection, scheme, window, payments, ["amount"], ["beneficiary"])
-
-
-def list_refunds(connection: Connection, name: str, month: Month, window: Window) -> FramePage:
-    scheme = open_ledger(connection, name)
-
-    def refunds(selection: Selection) -> pl.DataFrame:
-        accounts, _ = _month(connection, scheme, month, selection, [*PAYERS, "refund"])
-        capped = Selection(selection.ids[accounts.refund > 0])
-        lines = read_lines(connection, scheme, month, capped)
-        batches = payroll_batches.c
-        query = select(batches.id, batches.name, batches.employer_reference)
-        query = query.filter_by(scheme_id=scheme.id).where(
-            batches.id == bulk.any_of(lines.batch_id)
+        is_to_the_dead = pl.col("member_id").is_in(selection.ids[is_dead].tolist()) & (
+            pl.col("type") == "arrears"
         )
-        schema = {"batch_id": pl.Int64, "batch": pl.String, "employer_reference": pl.String}
-        names = pl.DataFrame(
-            [tuple(row) for row in connection.execute(query)], schema, orient="row"
+        return frame.with_columns(
+            payee_type=pl.when(is_to_the_dead, payee_type="member")
+            .then(pl.lit("estate"))
+            .otherwise("payee_type")
         )
-        frame = (
-            pl.DataFrame(vars(lines))
-            .join(names, on="batch_id")
-            .sort("member_id", "employer_reference", "batch")
-        )
-        ids = frame["member_id"].to_numpy()
-        for payer, paid in shares(
-            frame["earnings"].to_numpy(), scheme.rules.members, month
-        ).items():
-            credited = getattr(accounts, payer)[selection.positions(ids)]
-            frame = frame.with_columns(pl.Series(payer, refunds_by_line(ids, paid, credited)))
-        return frame.with_columns(pl.col("employer_reference").replace("", None))
 
-    return _page(connection, scheme, window, refunds, PAYERS, ["batch", "employer_reference"])
+    def with_payees(selection: Selection) -> pl.DataFrame:
+        has_heir = pl.col("beneficiary").is_not_null()
+        payee = pl.when(has_heir).then(pl.lit("beneficiary")).otherwise("payee_type")
+        return payments(selection).with_columns(payee_type=payee)
+
+    return page_of(connection, scheme, window, with_payees, ["amount"], ["beneficiary"])
 
 
 def list_credits(connection: Connection, name: str, month: Month, window: Window) -> FramePage:
@@ -140,7 +124,7 @@ def list_credits(connection: Connection, name: str, month: Month, window: Window
             ]
         )
 
-    return _page(connection, scheme, window, credits, amounts, [])
+    return page_of(connection, scheme, window, credits, amounts, [])
 
 
 def reconciliation(connection: Connection, name: str, month: Month) -> Reconciliation:
@@ -163,7 +147,7 @@ def protection_fund_history(connection: Connection, name: str) -> list[Decimal]:
     return [money_out(cents) for cents in connection.scalars(query.order_by(ledger_months.c.month))]
 
 
-def _month(
+def month_of(
     connection: Connection,
     scheme: SchemeState,
     month: Month,
@@ -179,21 +163,25 @@ def _month(
     return run.accounts, run.movements
 
 
-def _page(
+def page_of(
     connection: Connection,
     scheme: SchemeState,
     window: Window,
     rows_of: Callable[[Selection], pl.DataFrame],
     money: Sequence[str],
     texts: Sequence[str],
+    among: Ints | None = None,
 ) -> FramePage:
-    """Works through the members in growing slices, until the page is full."""
-    after, count = window.after(serial), lookup.member_count(connection, scheme.id)
-    start, size = min((after or 0) // _ROWS_A_MEMBER, count), min(2 * window.limit, bulk.SLICE)
+    """Works through the members, or those `among` some, in growing slices until the page is full."""
+    after = window.after(serial)
+    count = lookup.member_count(connection, scheme.id) if among is None else len(among)
+    start, size = (after or 0) // _ROWS_A_MEMBER, min(2 * window.limit, bulk.SLICE)
+    start = min(start, count) if among is None else int(among.searchsorted(start))
     place = pl.col("member_id") * _ROWS_A_MEMBER + pl.int_range(pl.len()).over("member_id")
     parts: list[pl.DataFrame] = []
     while not parts or (start < count and sum(map(len, parts)) <= window.limit):
-        rows = rows_of(Selection(np.arange(start, min(start + size, count))))
+        places = np.arange(start, min(start + size, count))
+        rows = rows_of(Selection(places if among is None else among[places]))
         rows = rows.sort("member_id", maintain_order=True).with_columns(place=place)
         parts.append(rows if after is None else rows.filter(pl.col("place") > after))
         start, size = start + size, min(4 * size, bulk.SLICE)
@@ -205,11 +193,16 @@ def _page(
 def _payments_of(member_ids: Ints, kind: str, amounts: Ints) -> pl.DataFrame:
     frame = pl.DataFrame({"member_id": member_ids, "amount": amounts}).filter(pl.col("amount") > 0)
     return frame.select(
-        "member_id", type=pl.lit(kind), amount="amount", beneficiary=pl.lit(None, pl.String)
+        "member_id",
+        type=pl.lit(kind),
+        amount="amount",
+        beneficiary=pl.lit(None, pl.String),
+        payee_type=pl.lit("payers" if kind == "refund" else "member"),
     )
 
 
 def _beneficiary(connection: Connection, scheme: SchemeState, dead: Ints) -> pl.Expr:
+    """A member's last death on record is the one that stands."""
     deaths = read_events(connection, scheme, Selection(dead), member_events.c.type == "death")
     heirs = {event.member_id: event.beneficiary for event in deaths if isinstance(event, Death)}
     return pl.col("member_id").replace_strict(heirs, default=None, return_dtype=pl.String)

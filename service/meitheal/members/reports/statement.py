@@ -3,24 +3,26 @@
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
-from itertools import count
 
 import numpy as np
-from sqlalchemy import Connection, select
+from sqlalchemy import Connection, func, select
 
 from meitheal.db import bulk
 from meitheal.db.bulk import Selection
-from meitheal.db.paging import Window
+from meitheal.db.paging import Window, cursor_at
 from meitheal.db.partitions import Partition, own_columns, releasing_locks
 from meitheal.fields import Page, money_out, rate_out
 from meitheal.kernel.ledger.accounts import Accounts
 from meitheal.kernel.ledger.contributions import PAYERS
-from meitheal.kernel.ledger.member import AccountMovement
+from meitheal.kernel.ledger.movements import AccountMovement
 from meitheal.kernel.months import Month
 from meitheal.members.ledger import open_ledger
+from meitheal.members.month.wording import is_restatement
+from meitheal.members.reports import restatements
 from meitheal.members.roll import lookup
 from meitheal.members.schemas.members import Entry, StatementMonth
 from meitheal.members.storage.account_rows import ACCOUNT_TABLES, declared_movements
+from meitheal.members.tables import movements as stored_movements
 from meitheal.schemes.state import SchemeState
 from meitheal.schemes.tables import declared_months
 
@@ -46,19 +48,40 @@ def statement(
     ):
         moved[month].append(movement)
 
-    items = []
+    why = restatements.causes(connection, scheme, Selection.of([member_id]), first, last)
+
+    items, ever = [], _last_movement(connection, scheme, member_id)
     for start in range(0, len(rates), _MONTHS_AT_ONCE):
         some = rates[start : start + _MONTHS_AT_ONCE]
         with releasing_locks(connection):
             accounts = _history(connection, scheme, member_id, some[0].month, len(some))
-        items += [
-            _present(accounts, at, month, moved[month], declared_return, deduction)
-            for at, (month, declared_return, deduction) in zip(count(), some)
-            if accounts.has_account[at]
-        ]
-        if not accounts.has_account[-1]:
+        for at, (month, declared_return, deduction) in enumerate(some):
+            is_restated = any(map(is_restatement, moved[month]))
+            if accounts.has_account[at] or is_restated:
+                shown = _present(accounts, at, month, moved[month], declared_return, deduction)
+                words = restatements.explanation(why[member_id, month], moved[month])
+                items.append(
+                    shown.model_copy(update={"restatement": words}) if is_restated else shown
+                )
+        # A closed account can be restated, or opened again, long afterwards.
+        if not accounts.has_account[-1] and (ever is None or ever <= some[-1].month):
             break
-    return window.page(items, lambda item: item.month)
+    page = window.page(items, lambda item: item.month)
+    if (
+        page.next is None
+        and last < scheme.open_month - 1
+        and (accounts.has_account[-1] or (ever and ever > last))
+    ):
+        return Page(items=page.items, next=cursor_at(last))
+    return page
+
+
+def _last_movement(connection: Connection, scheme: SchemeState, member_id: int) -> Month | None:
+    query = select(func.max(stored_movements.c.month)).filter_by(
+        scheme_id=scheme.id, member_id=member_id
+    )
+    month: Month | None = connection.scalar(query)
+    return month
 
 
 def _history(

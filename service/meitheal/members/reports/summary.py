@@ -2,18 +2,22 @@
 
 import numpy as np
 import polars as pl
-from sqlalchemy import Connection
+from sqlalchemy import Connection, func, select, text
 
+from meitheal.db import bulk
 from meitheal.db.bulk import Selection
 from meitheal.db.paging import Window, serial
 from meitheal.files.export import FramePage
 from meitheal.files.table import shown
 from meitheal.kernel.ledger.accounts import Status
+from meitheal.kernel.ledger.movements import AccountMovement
 from meitheal.kernel.months import NEVER
+from meitheal.kernel.numbers import Ints
 from meitheal.members.ledger import open_ledger
 from meitheal.members.roll import lookup
-from meitheal.members.schemas.members import MemberSummary
-from meitheal.members.storage import account_rows
+from meitheal.members.schemas.members import MemberStatus, MemberSummary
+from meitheal.members.storage import account_rows, event_store
+from meitheal.members.tables import movements
 from meitheal.schemes.state import SchemeState
 
 _STATUSES = {status.value: status.name.lower() for status in Status} | {Status.CLOSED.value: "dead"}
@@ -29,13 +33,46 @@ def show_member(connection: Connection, scheme: SchemeState, reference: str) -> 
     return MemberSummary.model_validate(frame.row(0, named=True))
 
 
-def list_members(connection: Connection, name: str, window: Window) -> FramePage:
-    scheme, after = open_ledger(connection, name), window.after(serial)
-    start, count = 0 if after is None else after + 1, lookup.member_count(connection, scheme.id)
-    selection = Selection(np.arange(start, min(start + window.limit + 1, count)))
-    return FramePage.of(
-        _summaries(connection, scheme, selection), window.limit, "member_id", ["member"]
+def list_members(
+    connection: Connection, name: str, window: Window, status: MemberStatus | None = None
+) -> FramePage:
+    scheme = open_ledger(connection, name)
+
+    def wanted(selection: Selection) -> pl.DataFrame:
+        frame = _summaries(connection, scheme, selection)
+        return frame.filter(status=status) if status else frame
+
+    after, count = window.after(serial), lookup.member_count(connection, scheme.id)
+    start, size, parts = 0 if after is None else after + 1, window.limit + 1, list[pl.DataFrame]()
+    while not parts or (start < count and sum(map(len, parts)) <= window.limit):
+        parts.append(wanted(Selection(np.arange(min(start, count), min(start + size, count)))))
+        start, size = start + size, min(4 * size, bulk.SLICE)
+    return FramePage.of(pl.concat(parts), window.limit, "member_id", ["member", "merged_into"])
+
+
+def _owed(connection: Connection, scheme: SchemeState, selection: Selection) -> Ints:
+    owed, entry = np.zeros_like(selection.ids), movements.c
+    kinds = select(
+        entry.member_id, entry.type, func.sum(entry.suspense_account), func.sum(entry.written_off)
     )
+    kinds = kinds.filter_by(scheme_id=scheme.id).where(text(selection.where("member_id")))
+    for who, kind, borne, written_off in connection.execute(
+        kinds.group_by(entry.member_id, entry.type)
+    ):
+        in_all = AccountMovement(
+            who, 0, kind, suspense_account=int(borne), written_off=int(written_off)
+        )
+        owed[selection.ids.searchsorted(who)] += in_all.owed
+    return owed
+
+
+def _merged_into(connection: Connection, scheme: SchemeState, merged: Ints) -> pl.Expr:
+    merges = event_store.read_merges(connection, scheme, Selection(merged))
+    survivors = event_store.survivors_in(scheme.open_month - 1, merges)
+    named = lookup.references(connection, scheme.id, Selection.of(list(survivors.values())))
+    names = dict(named.select("member_id", "member").rows())
+    by_member = {who: names[into] for who, into in survivors.items()}
+    return pl.col("member_id").replace_strict(by_member, default=None, return_dtype=pl.String)
 
 
 def _summaries(connection: Connection, scheme: SchemeState, selection: Selection) -> pl.DataFrame:
@@ -59,13 +96,20 @@ def _summaries(connection: Connection, scheme: SchemeState, selection: Selection
         pension=accounts.pension,
         lif_entry_month=pl.Series(accounts.lif_entered).replace(NEVER, None),
         earnings_this_year=accounts.earnings_in_year,
+        owed=_owed(connection, scheme, selection),
+        suspended_until=pl.when(pl.Series(accounts.status == Status.SUSPENDED)).then(
+            pl.Series(accounts.suspended_until)
+        ),
+        merged_into=_merged_into(
+            connection, scheme, selection.ids[accounts.status == Status.MERGED]
+        ),
         enrolment_month="enrolled",
         as_at=pl.when(pl.col("enrolled") < scheme.open_month.index).then(
             scheme.open_month.index - 1
         ),
     )
-    money = ("pension_balance", "lif_balance", "pension", "earnings_this_year")
-    months = ("enrolment_month", "lif_entry_month", "as_at")
+    money = ("pension_balance", "lif_balance", "pension", "earnings_this_year", "owed")
+    months = ("enrolment_month", "lif_entry_month", "as_at", "suspended_until")
     return frame.with_columns(
         *(shown(name, "money") for name in money), *(shown(name, "month") for name in months)
     )

@@ -10,6 +10,7 @@ from meitheal.db import bulk
 from meitheal.db.bulk import Selection
 from meitheal.files.table import Table
 from meitheal.kernel.months import Month
+from meitheal.kernel.numbers import Ints
 from meitheal.members.refusals import MemberNotFound
 from meitheal.members.tables import members
 
@@ -18,6 +19,11 @@ _LOOKUP_COST = 12
 _FEW = 1000
 _FIND = select(members.c.id, members.c.month).where(
     members.c.reference == bindparam("reference"), members.c.scheme_id == bindparam("scheme")
+)
+# The join makes it look each reference up, whatever the planner believes of a new scheme's size.
+_FIND_SOME = (
+    "SELECT found.* FROM unnest(%s::text[]) AS wanted (name), LATERAL (SELECT reference, id, month "
+    "FROM members WHERE reference = name AND scheme_id = %s LIMIT 1) AS found"
 )
 
 
@@ -37,6 +43,19 @@ def find_member(connection: Connection, scheme_id: int, reference: str) -> tuple
     if row is None:
         raise MemberNotFound(f"There is no member '{reference}'.")
     return row.id, row.month
+
+
+def member_ids(connection: Connection, scheme_id: int, wanted: pl.Series) -> tuple[Ints, Ints]:
+    """For each reference, the member's id and month of enrolment; or −1, for a stranger."""
+    if wanted.len() > _FEW:
+        frame = identified(connection, scheme_id, wanted.alias("member").to_frame())
+        ids, months = frame.select(pl.col("member_id", "enrolled").cast(pl.Int64).fill_null(-1))
+        return ids.to_numpy(), months.to_numpy()
+    names = wanted.to_list()
+    rows = bulk.driver(connection).execute(_FIND_SOME, (names, scheme_id))
+    found = {name: (number, Month.containing(day).index) for name, number, day in rows}
+    pairs = np.array([found.get(name, (-1, -1)) for name in names], np.int64).reshape(-1, 2)
+    return pairs[:, 0], pairs[:, 1]
 
 
 def identified(connection: Connection, scheme_id: int, frame: pl.DataFrame) -> pl.DataFrame:

@@ -1,12 +1,15 @@
 """Members, and their statements."""
 
 from datetime import date
+from decimal import Decimal
 from typing import Literal
 
 from pydantic import Field
 
 from meitheal.fields import Body, Booked, DateField, Money, MonthField, Reply
 from meitheal.files.options import Reading
+
+MemberStatus = Literal["active", "left", "retired", "dead", "opted_out", "suspended", "merged"]
 
 
 class Enrolment(Body):
@@ -31,13 +34,18 @@ class MemberSummary(Reply):
     member: str
     date_of_birth: date
     enrolment_month: MonthField
-    status: Literal["active", "left", "retired", "dead"]
+    status: MemberStatus
     pension_balance: Booked
     lif_balance: Booked
     pension: Booked = Field(description="Due each month.")
     lif_entry_month: MonthField | None
     earnings_this_year: Booked
     as_at: MonthField | None = Field(description="The last declared month, if it had the member.")
+    owed: Booked = Field(
+        Decimal("0.00"), description="Paid in error, and not yet recovered or written off."
+    )
+    suspended_until: MonthField | None = Field(None, description="When contributions start again.")
+    merged_into: str | None = None
 
 
 class MembersImport(Reply):
@@ -77,3 +85,4 @@ class StatementMonth(Reply):
     lif_closing_balance: Booked
     from_protection_fund: Booked = Field(description="Paid to the member, from neither account.")
     refund: Booked = Field(description="Contributions on earnings over the cap, never credited.")
+    restatement: str | None = Field(None, description="What was put right this month, and why.")

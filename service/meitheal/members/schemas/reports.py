@@ -18,14 +18,17 @@ class Payment(Reply):
     member: str
     type: str = Field(
         description="pension, lif_instalment, protection_fund, gratuity, death, withdrawal, "
-        "transfer_out, adjustment or wind_up; or refund, which is not a benefit."
+        "transfer_out, opt_out_refund, arrears, adjustment or wind_up; or refund, which is not a benefit."
     )
     amount: Booked
     beneficiary: str | None
+    payee_type: str | None = Field(
+        None, description="member, estate, beneficiary, other_scheme, or payers: those who paid in."
+    )
 
 
 class Refund(Reply):
-    """A payroll line's part of the contributions on a member's earnings over the cap."""
+    """A batch's part of the contributions that go back to those who paid them."""
 
     member: str
     batch: str
@@ -33,6 +36,9 @@ class Refund(Reply):
     employee: Booked
     employer: Booked
     state: Booked
+    cause: Literal["cap", "returned"] = Field(
+        "cap", description="Earnings over the cap; or lines that were reversed, or could not count."
+    )
 
 
 class Credit(Reply):

@@ -6,16 +6,18 @@ from dataclasses import fields
 import numpy as np
 from sqlalchemy import Connection, Table, select, text
 
+from meitheal.books.tables import links
 from meitheal.db import bulk
 from meitheal.db.blocks import Blocks
 from meitheal.db.bulk import Arrays, Selection
 from meitheal.db.partitions import Partition, own_columns
 from meitheal.kernel.ledger.accounts import STANDING, Accounts, Status
-from meitheal.kernel.ledger.member import AccountMovement
+from meitheal.kernel.ledger.movements import AccountMovement
 from meitheal.kernel.months import NEVER, Month
 from meitheal.kernel.numbers import Ints
 from meitheal.members.tables import (
     lif_accounts,
+    member_events,
     members,
     movements,
     pension_accounts,
@@ -29,13 +31,22 @@ STANDINGS = Blocks(
     (
         *("member_id", "date_of_birth", "status_since", "pension_changed", "lif_entered", "status"),
         *("lif_years", "balance", "pension", "earnings_in_year", "lif_balance", "lif_last_payout"),
+        *("earnings_last_year", "suspended_until"),
     ),
     members=128,
     least_widths={"member_id": 4},
     personal="date_of_birth",
 )
 _ENROLMENT = members.c[
-    *("id", "date_of_birth", "opening_balance", "pension", "retirement_month", "left_month"),
+    *(
+        "id",
+        "month",
+        "date_of_birth",
+        "opening_balance",
+        "pension",
+        "retirement_month",
+        "left_month",
+    ),
     *("lif_entry_month", "lif_balance", "lif_payout", "earnings_this_year"),
 ].values()
 
@@ -63,6 +74,41 @@ def standings(
     if scheme.is_declared(month):
         _fill(accounts, STANDINGS.read(connection, scheme.id, month, selection))
     return accounts
+
+
+def carried_from(
+    connection: Connection, scheme: SchemeState, month: Month, selection: Selection
+) -> Accounts:
+    """The standings, completed with what rules version 1 did not carry: last year's earnings."""
+    accounts, december = (
+        standings(connection, scheme, month, selection),
+        Month.of(month.year - 1, 12),
+    )
+    version = select(links.c.rules_version).filter_by(
+        book_id=scheme.id, number=scheme.link_of(month)
+    )
+    if scheme.is_declared(december) and connection.scalar(version) == 1:
+        earned = standings(connection, scheme, december, selection).earnings_in_year
+        event = member_events.c
+        since = select(event.member_id, event.earnings).filter_by(
+            scheme_id=scheme.id, type="adjustment"
+        )
+        since = since.where(
+            event.month > december, event.month <= month, text(selection.where("member_id"))
+        )
+        for who, earnings in connection.execute(
+            since.where(event.for_month.between(december - 11, december))
+        ):
+            earned[selection.ids.searchsorted(who)] += earnings
+        accounts.earnings_last_year = earned
+    return accounts
+
+
+def standing_rows(accounts: Accounts, rules_version: int) -> Arrays:
+    rows = rows_of(standing_blocks, accounts)
+    if rules_version == 1:
+        del rows["earnings_last_year"]
+    return rows
 
 
 def last_accounts(connection: Connection, scheme: SchemeState, selection: Selection) -> Accounts:
@@ -139,6 +185,8 @@ def seat(accounts: Accounts, enrolments: Arrays, month: Month, lif_years: int) -
 def declared_movements(
     connection: Connection, scheme: SchemeState, selection: Selection, first: Month, last: Month
 ) -> list[tuple[Month, AccountMovement]]:
+    if not len(selection.ids):
+        return []
     query = (
         select(movements.c.month, *(movements.c[field.name] for field in fields(AccountMovement)))
         .where(movements.c.scheme_id == scheme.id, text(selection.where("member_id")))

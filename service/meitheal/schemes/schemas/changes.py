@@ -1,11 +1,12 @@
 """Corrections of the past and reviews of the future."""
 
 from datetime import datetime
-from typing import Self
+from typing import Any, Self
 
 from pydantic import Field, model_validator
 
 from meitheal.fields import Body, Booked, Flag, Money, MonthField, Reply, Text
+from meitheal.schemes.schemas.member_rules import MemberRuleChanges
 from meitheal.schemes.schemas.terms import (
     ExpectedReturn,
     LifEntryAge,
@@ -13,6 +14,8 @@ from meitheal.schemes.schemas.terms import (
     MarketWeight,
     YearlyCharge,
 )
+
+_GUARD = "Once it is in force, it cannot be turned off."
 
 
 class CorrectionInput(Body):
@@ -47,12 +50,26 @@ class ReviewInput(Body):
     lif_entry_age: LifEntryAge | None = None
     lif_years: LifYears | None = Field(None, description="For those who enter from then on.")
     lif_deduction: YearlyCharge | None = None
+    member_rules: MemberRuleChanges | None = None
+    second_key_declares: Flag | None = Field(None, description=_GUARD)
+    second_key_deals: Flag | None = Field(None, description=_GUARD)
+    calendar_guard: Flag | None = Field(None, description=_GUARD)
     reason: Text | None = None
+
+    @property
+    def changes(self) -> dict[str, Any]:
+        """As they are stored. Among the member rules, a null is a value: no cap, for instance."""
+        named = self.model_dump(
+            mode="json", exclude={"effective_month", "reason"}, exclude_none=True
+        )
+        if self.member_rules:
+            given = self.member_rules.model_fields_set
+            named["member_rules"] = self.member_rules.model_dump(mode="json", include=given)
+        return {name: value for name, value in named.items() if value != {}}
 
     @model_validator(mode="after")
     def _changes_something_once(self) -> Self:
-        given = self.model_dump(exclude={"effective_month", "reason"}, exclude_none=True)
-        if not given:
+        if not (given := self.changes):
             raise ValueError("name at least one term to change")
         if "fail_safe_rise" in given and {"management_charge", "buffer_margin"} & set(given):
             raise ValueError("fail_safe_rise sets management_charge and buffer_margin itself")
@@ -72,6 +89,10 @@ class SchemeReview(Reply):
     lif_entry_age: int | None = None
     lif_years: int | None = None
     lif_deduction: Booked | None = None
+    member_rules: dict[str, Any] | None = Field(None, description="Only those that change.")
+    second_key_declares: bool | None = None
+    second_key_deals: bool | None = None
+    calendar_guard: bool | None = None
     reason: str | None = None
     made_by: str
     made_at: datetime

@@ -7,6 +7,7 @@ from typing import Annotated, Self
 from pydantic import Field, model_validator
 
 from meitheal.fields import Body, Exact, Flag, Money, MonthField, Whole, Word
+from meitheal.kernel.ledger.rules import Rounding
 
 Share = Annotated[Decimal, Exact("0", "1")]
 
@@ -20,7 +21,9 @@ class DatedRates(Body):
     state: Share = Decimal("0.015")
 
 
-class MemberRuleSettings(Body):
+class MemberRuleChanges(Body):
+    """In a review, a setting that is left out stays as it is."""
+
     contribution_rates: list[DatedRates] = Field([DatedRates()], min_length=1, max_length=200)
     earnings_cap: Money | None = Field(
         Decimal(80_000), description="For a calendar year, over all employers. Null for none."
@@ -50,7 +53,21 @@ class MemberRuleSettings(Body):
     withdrawal_grounds: list[Word] = Field(
         [], max_length=50, description="The 2018 design suggests `ill_health` and `first_home`."
     )
+    contribution_rounding: Rounding = Field("half_even", description="Of each payer's share.")
+    amount_tolerance: Annotated[Decimal, Exact("0", "100", places=2)] = Field(
+        Decimal(0), description="An amount within this of the rate is credited as it was given."
+    )
+    opting_out: Flag = Field(
+        False,
+        description="In the seventh and eighth months after joining, or after a rise in rates.",
+    )
+    opt_out_bar_years: Annotated[Whole, Field(ge=0, le=50)] = Field(
+        2, description="Before a member who has opted out may rejoin."
+    )
+    suspension: Flag = Field(False, description="A member may pause for 12 to 24 months.")
 
+
+class MemberRuleSettings(MemberRuleChanges):
     @model_validator(mode="after")
     def _is_in_order(self) -> Self:
         starts = [rates.from_month for rates in self.contribution_rates]

@@ -128,6 +128,11 @@ class SchemeTerms(ChargeTerms):
     second_key_deals: Flag = Field(
         False, description="The same for dealing, which is when money moves. It needs `If-Match`."
     )
+    calendar_guard: Flag = Field(
+        False,
+        description="Refuses to declare a month before its last day, or to deal one more than a "
+        "month ahead. Turn it on for a live scheme.",
+    )
     member_rules: MemberRuleSettings = Field(default_factory=MemberRuleSettings)
     review_rules: ReviewRules = Field(default_factory=ReviewRules)
     warning_levels: WarningLevels = Field(default_factory=WarningLevels)
@@ -143,6 +148,22 @@ class TermsInForce(Reply):
     lif_entry_age: int
     lif_years: int
     lif_deduction: Booked
+
+
+class RulesInForce(TermsInForce):
+    """Everything that a review can change, as it stands in one month."""
+
+    month: MonthField
+    second_key_declares: bool
+    second_key_deals: bool
+    calendar_guard: bool
+    member_rules: MemberRuleSettings
+
+
+class RulePreset(Reply):
+    """To send as part of a scheme's terms, or of a review."""
+
+    member_rules: dict[str, Any]
 
 
 class Scheme(SchemeTerms, Reply, extra="ignore"):

@@ -1,0 +1,129 @@
+"""Splitting a month's refunds of contributions by batch and by payer."""
+
+import numpy as np
+import polars as pl
+from sqlalchemy import Connection, select
+
+from meitheal.access.caller import Caller
+from meitheal.db import bulk
+from meitheal.db.bulk import Selection
+from meitheal.db.paging import Window
+from meitheal.files.export import FramePage
+from meitheal.kernel.ledger.accounts import Accounts
+from meitheal.kernel.ledger.contributions import PAYERS, amounts_sent, refunds_by_line
+from meitheal.kernel.ledger.movements import OVERPAYMENTS, AccountMovement
+from meitheal.kernel.ledger.step import survivors_of
+from meitheal.kernel.months import Month
+from meitheal.kernel.numbers import Ints
+from meitheal.members.ledger import open_ledger
+from meitheal.members.reports.monthly import month_of, page_of
+from meitheal.members.storage import event_store
+from meitheal.members.storage.payroll_store import read_batch, read_lines
+from meitheal.members.tables import member_events, payroll_batches, restated_members
+from meitheal.schemes.state import SchemeState
+
+_KEY = ["member_id", "batch_id"]
+_AMOUNTS = dict.fromkeys([*_KEY, *PAYERS], pl.Int64)
+
+
+def list_refunds(
+    connection: Connection,
+    caller: Caller,
+    name: str,
+    month: Month,
+    employer: str | None,
+    window: Window,
+) -> FramePage:
+    scheme, employer = open_ledger(connection, name), caller.acting_for(employer)
+
+    def refunds(selection: Selection) -> pl.DataFrame:
+        accounts, movements = month_of(connection, scheme, month, selection, [*PAYERS, "refund"])
+        returned = _by_batch([each for each in movements if each.plain_type in OVERPAYMENTS])
+        uncounted = _by_batch([each for each in movements if each.type in OVERPAYMENTS])
+        frame = pl.concat(
+            [
+                _over_the_cap(connection, scheme, month, accounts, uncounted).with_columns(
+                    cause=pl.lit("cap")
+                ),
+                _named(
+                    connection, scheme, returned.filter(pl.sum_horizontal(PAYERS) > 0)
+                ).with_columns(cause=pl.lit("returned")),
+            ]
+        )
+        frame = frame.filter(employer_reference=employer) if employer else frame
+        return frame.with_columns(pl.col("employer_reference").replace("", None))
+
+    among = _members_of(connection, scheme, month, employer) if employer else None
+    return page_of(
+        connection, scheme, window, refunds, PAYERS, ["batch", "employer_reference"], among
+    )
+
+
+def _over_the_cap(
+    connection: Connection,
+    scheme: SchemeState,
+    month: Month,
+    accounts: Accounts,
+    uncounted: pl.DataFrame,
+) -> pl.DataFrame:
+    capped = Selection(accounts.member_id[accounts.refund > 0])
+    merges = event_store.read_merges(connection, scheme, capped)
+    payable = Selection.of(np.concatenate([capped.ids, event_store.members_of(merges).ids]))
+    lines = read_lines(connection, scheme, month, payable)
+    lines = lines.where(lines.months_late == 0)
+    whose = survivors_of(lines.member_id, event_store.survivors_in(month, merges))
+    sent = {
+        "member_id": whose,
+        "batch_id": lines.batch_id,
+        **amounts_sent(lines, scheme.member_rules),
+    }
+    counted = pl.concat([pl.DataFrame(sent, _AMOUNTS), uncounted.with_columns(-pl.col(PAYERS))])
+    counted = counted.filter(pl.col("member_id").is_in(capped.ids.tolist())).group_by(_KEY).sum()
+    frame = _named(connection, scheme, counted)
+    ids = frame["member_id"].to_numpy()
+    at = accounts.member_id.searchsorted(ids)
+    return frame.with_columns(
+        pl.Series(
+            payer, refunds_by_line(ids, frame[payer].to_numpy(), getattr(accounts, payer)[at])
+        )
+        for payer in PAYERS
+    )
+
+
+def _by_batch(movements: list[AccountMovement]) -> pl.DataFrame:
+    rows = [
+        (
+            it.member_id,
+            it.batch_id,
+            *(it.suspense_account * (OVERPAYMENTS[it.plain_type] == payer) for payer in PAYERS),
+        )
+        for it in movements
+    ]
+    return pl.DataFrame(rows, _AMOUNTS, orient="row").group_by(_KEY).sum()
+
+
+def _named(connection: Connection, scheme: SchemeState, frame: pl.DataFrame) -> pl.DataFrame:
+    query = select(*payroll_batches.c["id", "name", "employer_reference"]).filter_by(
+        scheme_id=scheme.id
+    )
+    query = query.where(payroll_batches.c.id == bulk.any_of(frame["batch_id"].to_numpy()))
+    schema = {"batch_id": pl.Int64, "batch": pl.String, "employer_reference": pl.String}
+    names = pl.DataFrame([tuple(row) for row in connection.execute(query)], schema, orient="row")
+    frame = frame.join(names, on="batch_id", how="left").with_columns(
+        pl.col("batch").fill_null("adjustment")
+    )
+    return frame.sort("member_id", "employer_reference", "batch", "batch_id")
+
+
+def _members_of(connection: Connection, scheme: SchemeState, month: Month, employer: str) -> Ints:
+    """Everyone who could have a refund for this employer: on its payrolls, or restated."""
+    key = {"scheme_id": scheme.id, "month": month}
+    batches = payroll_batches.select().filter_by(**key, employer_reference=employer)
+    parts = [read_batch(connection, each).member_id for each in connection.execute(batches).all()]
+    for table in (restated_members, member_events):
+        restated = connection.scalars(select(table.c.member_id).filter_by(**key).distinct()).all()
+        parts.append(np.array(restated, np.int64))
+    ids = Selection.of(np.concatenate(parts))
+    return np.union1d(
+        ids.ids, event_store.members_of(event_store.read_merges(connection, scheme, ids)).ids
+    )

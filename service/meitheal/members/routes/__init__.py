@@ -1,0 +1,10 @@
+"""The ledger's routes. Each file adds its own to one router, in the order of these imports.
+
+A member's reference may hold a slash, so the routes with more after it must be matched first.
+"""
+
+# isort: off
+from meitheal.members.routes import enrolment, payrolls, mending, lives, results
+from meitheal.members.routes.paths import routes
+
+__all__ = ["enrolment", "lives", "mending", "payrolls", "results", "routes"]
