@@ -8,9 +8,9 @@ import numpy as np
 import polars as pl
 
 from benchmarks.rig import at_most, seconds
-from meitheal.files.headers import Column
 from meitheal.files.options import TableOptions
 from meitheal.files.table import read_table, shown
+from meitheal.members.inputs.payroll_columns import COLUMNS
 
 ROWS = 1_000_000
 AMOUNTS = ("earnings", "employee", "employer", "state")
@@ -21,10 +21,9 @@ def compare(path: Path, amounts: tuple[str, ...]) -> None:
     frame = pl.DataFrame({name: cents // 22**at + at for at, name in enumerate(amounts)})
     member = pl.format("M{}", pl.int_range(ROWS).cast(pl.String).str.zfill(8)).alias("member")
     frame.select(member, *(shown(name, "money") for name in amounts)).write_csv(path)
-    columns = [Column("member", "reference"), *(Column(name, "money") for name in amounts)]
 
     def ours() -> None:
-        table = read_table(path, columns, TableOptions())
+        table = read_table(path, COLUMNS, TableOptions())
         table.faults.refuse_if_any()
         assert table.frame["earnings"].sum() == cents.sum()
 
@@ -32,7 +31,7 @@ def compare(path: Path, amounts: tuple[str, ...]) -> None:
         (seconds(lambda: pl.read_csv(path, infer_schema=False)), seconds(ours)) for _ in range(15)
     ]
     baseline, measured = map(median, zip(*times, strict=True))
-    print(f"{len(columns)} columns: polars {baseline:.3f} s, ours {measured:.3f} s")
+    print(f"{1 + len(amounts)} columns: polars {baseline:.3f} s, ours {measured:.3f} s")
     at_most("Time against polars", measured / baseline, 4)
 
 

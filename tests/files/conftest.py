@@ -9,3 +9,9 @@ def saved(tmp_path):
         return path
 
     return save
+
+
+@pytest.fixture
+def typed(saved):
+    """Saves a file whose lines are written on one, with " / " between them."""
+    return lambda text: saved(text.replace(" / ", "\n") + "\n")

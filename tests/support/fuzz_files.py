@@ -11,6 +11,7 @@ import time
 import zipfile
 from collections import Counter
 from datetime import date
+from functools import partial
 from pathlib import Path
 from tempfile import NamedTemporaryFile
 
@@ -19,7 +20,10 @@ from meitheal.files.market import SeriesOptions, read_series
 from meitheal.files.mortality import MortalityOptions, read_mortality
 from meitheal.files.options import ImportOptions
 from meitheal.files.scenarios import read_scenarios
+from meitheal.files.table import read_table
 from meitheal.members.inputs.enrol import read_members
+from meitheal.members.inputs.events import read_events
+from meitheal.members.inputs.payroll_columns import COLUMNS
 from meitheal.months.import_months import read_months
 from tests.support.workbooks import xls, xlsx
 
@@ -28,7 +32,49 @@ def members(path, options):
     read_members(path, options).faults.refuse_if_any()
 
 
+def payroll(path, options):
+    read_table(path, COLUMNS, options).faults.refuse_if_any()
+
+
+BY_POSITION = partial(ImportOptions, columns="member:#2,earnings:#3")
 TABLES = [
+    (
+        payroll,
+        ImportOptions,
+        [
+            ["Staff", "Gross", "", "Contributions", "", "Year to date"],
+            ["Number", "Pay", "Pay Date", "Employer", "Employee", "Earnings", "Note"],
+            ["Department: Sales"],
+            ["A1", "950.00", "31012026", "42.75", "42.75", "9,500.00"],
+            ["A2", "1,234.50", "30012026", "55.55", "55.55", "12,345.00", "late"],
+            ["Total", "2,184.50"],
+            ["Records: 2"],
+        ],
+    ),
+    (payroll, BY_POSITION, [["H", "E7"], ["D", "A1", 9.5], ["D", "A2", 12], ["T", 2, "21.50"]]),
+    (payroll, BY_POSITION, [["x", "A1", 9.5], ["y", "A2", 12]]),
+    (read_events, ImportOptions, [["member", "type", "reason"], ["A1", "leave", "Moved, abroad"]]),
+    (
+        read_series,
+        partial(SeriesOptions, column="Real Price", last_month="1901-11"),
+        [
+            ["", "Price"],
+            ["High", 21640.25],
+            ["Date", "1900-06-14"],
+            [],
+            ["", "", "", "", "Real"],
+            ["Date", "Yield", "", "Date", "Price"],
+            *([f"1950.0{n - 7}", 4.1, "", 1901 + n / 100, 100 + n] for n in range(8, 13)),
+        ],
+    ),
+    (
+        read_mortality,
+        partial(MortalityOptions, sex="female", table="2"),
+        [
+            *(["Staff"], ["Alter", "qx", "qy"], [20, 0.2, 0.1], [21, 0.6, 0.5], []),
+            *(["Retired"], ["x", "qx", "y", "qy"], [60, 0.2, 65, 0.1], [61, 0.6, 66, 0.5]),
+        ],
+    ),
     (
         read_months,
         ImportOptions,

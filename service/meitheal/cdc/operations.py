@@ -37,7 +37,7 @@ DETAILS = (
         required=False,
         loose="pension",
         per="year",
-        doubt=looks_like_codes,
+        check=looks_like_codes,
     ),
 )
 SALARIES = (

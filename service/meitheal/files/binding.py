@@ -5,11 +5,11 @@ of strength. The strongest is bound, and the others become its rivals, for `doub
 the values are known.
 """
 
-import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from meitheal.errors import Invalid
+from meitheal.files.choices import Choices, could_each_be, how_to_ignore, offer
 from meitheal.files.evidence import (
     Match,
     contrary,
@@ -19,10 +19,10 @@ from meitheal.files.evidence import (
     match_name,
     resembles,
 )
-from meitheal.files.faults import AmbiguousFile
+from meitheal.files.faults import AmbiguousFile, InvalidFile
 from meitheal.files.headers import Column
-from meitheal.files.headings import Heading, called, listed
-from meitheal.files.vocabulary import plain, words
+from meitheal.files.headings import Heading, called, is_figure, listed
+from meitheal.files.vocabulary import words
 
 
 @dataclass(frozen=True)
@@ -38,26 +38,8 @@ class Bound:
     is_chosen: bool = False  # by the caller, so it is not doubted
 
 
-def parse_choices(columns: Sequence[Column], option: str | None) -> dict[str, str]:
-    """The `columns` option, by field. An empty choice means that the field is not read."""
-    known, choices = {column.name: column for column in columns}, dict[str, str]()
-    # A comma that no field follows is part of a header.
-    for pair in re.split(r",(?=[^,:]*:)", option) if option else []:
-        name, colon, header = (part.strip() for part in pair.partition(":"))
-        header = header if plain(header) else ""
-        if not colon or name not in known or (known[name].required and not header):
-            raise Invalid(
-                f"Write field:Header or field:#3, for fields among {', '.join(known)}.",
-                field="columns",
-            )
-        if header and header.casefold() in map(str.casefold, choices.values()):
-            raise Invalid(f"The header '{header}' is named for two fields.", field="columns")
-        choices[name] = header
-    return choices
-
-
 def lacking(
-    columns: Sequence[Column], choices: Mapping[str, str], headings: Sequence[Heading]
+    columns: Sequence[Column], choices: Choices, headings: Sequence[Heading]
 ) -> list[Column]:
     """The fields that must be there, and are not."""
     taken = [each for choice in choices.values() if choice for each in called(headings, choice)]
@@ -72,7 +54,7 @@ def lacking(
 
 
 def bind(
-    columns: Sequence[Column], choices: Mapping[str, str], headings: Sequence[Heading]
+    columns: Sequence[Column], choices: Choices, headings: Sequence[Heading]
 ) -> dict[str, Bound]:
     """The caller's choices come first, then the required fields. A column is bound only once."""
     bound = _chosen(columns, choices, headings)
@@ -80,12 +62,17 @@ def bind(
     for column in sorted(unchosen, key=lambda each: not each.required):
         taken = {each.heading.position for each in bound.values()}
         free = [each for each in headings if each.position not in taken]
-        if found := _strongest(column, free, [each for each in unchosen if each is not column]):
+        if column.stands_in_for in bound:  # it needs a header of its own to be read as well
+            free = [each for each in free if match(column, each) > Match.FALLBACK]
+        if found := _strongest(
+            column, free, [each for each in unchosen if each is not column], choices
+        ):
             bound[column.name] = found
         elif column.required:
             raise AmbiguousFile(
-                f"The only column that could be {column.name} is read as another field. Set "
-                f"`columns` to {column.name}:HEADER.",
+                f"The only column that could be {column.name} seems to hold something else. Set "
+                f"`columns` to {offer(choices, {column.name: 'HEADER'})}, with a header "
+                "or a position such as #2.",
                 field="columns",
             )
     taken = {each.heading.position for each in bound.values()}
@@ -98,16 +85,8 @@ def bind(
     }
 
 
-def could_each_be(column: Column, headings: Sequence[Heading], why: str = "") -> AmbiguousFile:
-    headings = sorted(headings, key=lambda each: each.position)[:6]
-    why = why or f"{listed(headings)} could each be {column.name}."
-    options = listed((f"`{column.name}:{each.choice}`" for each in headings), "or")
-    ignoring = "" if column.required else f", or to `{column.name}:` if the file has no such column"
-    return AmbiguousFile(f"{why} Set `columns` to {options}{ignoring}.", field="columns")
-
-
 def _chosen(
-    columns: Sequence[Column], choices: Mapping[str, str], headings: Sequence[Heading]
+    columns: Sequence[Column], choices: Choices, headings: Sequence[Heading]
 ) -> dict[str, Bound]:
     bound: dict[str, Bound] = {}
     for column in columns:
@@ -115,7 +94,7 @@ def _chosen(
             continue
         heading, *others = called(headings, choice)
         if others:
-            raise could_each_be(column, [heading, *others])
+            raise could_each_be(column, [heading, *others], choices)
         if any(each.heading is heading for each in bound.values()):
             raise Invalid(f"{heading} is named for two fields.", field="columns")
         stand_ins = [each for each in columns if each.stands_in_for == column.name]
@@ -124,11 +103,13 @@ def _chosen(
     return bound
 
 
-def _strongest(column: Column, free: Sequence[Heading], others: Sequence[Column]) -> Bound | None:
+def _strongest(
+    column: Column, free: Sequence[Heading], others: Sequence[Column], choices: Choices
+) -> Bound | None:
     matches = {
         each: strength
         for each in free
-        if (strength := match(column, each)) and _is_eligible(column, each, strength)
+        if (strength := match(column, each)) and _is_eligible(column, each, strength, others)
     }
     if not matches:
         return None
@@ -141,6 +122,8 @@ def _strongest(column: Column, free: Sequence[Heading], others: Sequence[Column]
         for each in best
         if not (is_loose(column, each) and any(match(other, each) for other in others))
     ] or best
+    if all(each.stack for each in best):
+        best = [each for each in best if match_name(column, each.full)] or best
     first = best[0]
     possible = [
         each
@@ -152,9 +135,12 @@ def _strongest(column: Column, free: Sequence[Heading], others: Sequence[Column]
         and each.cells
     ]
     if part := contrary(column, first):
-        why = f"{first} is marked '{part}', so it may not be the {column.name} that is wanted."
-        why += f" {listed(possible)} could be." if possible else ""
-        raise could_each_be(column, [first, *possible], why)
+        why = f"{first} is marked '{part}', so it may be the wrong column for {column.name}."
+        why += f" {listed(possible)} could be the right one." if possible else ""
+        raise could_each_be(column, [first, *possible], choices, why)
+    if not column.required and is_loose(column, first) and not could_hold(column, first):
+        detail = f"{first} holds no amounts, but '{first.cells[0][:40]}'. {how_to_ignore(column, choices)}"
+        raise InvalidFile(detail, field="columns")
     is_vague = column.kind == "money" and is_loose(column, first)
     rivals = [
         Rival(each, each in best or (is_vague and not is_loose(column, each)))
@@ -166,10 +152,15 @@ def _strongest(column: Column, free: Sequence[Heading], others: Sequence[Column]
     return Bound(first, rivals)
 
 
-def _is_eligible(column: Column, heading: Heading, strength: Match) -> bool:
+def _is_eligible(
+    column: Column, heading: Heading, strength: Match, others: Sequence[Column]
+) -> bool:
     """An "Employer" column of names, or an "EE %" column of rates, is not one of amounts."""
     if column.required:
-        return True
+        is_doubtful = column.may_be_names and strength == Match.FALLBACK
+        return not (is_doubtful and all(map(is_figure, heading.cells)))
+    if any(match(other, heading) > strength and could_hold(other, heading) for other in others):
+        return False
     if column.kind == "money" and {"percent", "number"} & set(words(heading.own)):
         return False
     if strength < Match.SYNONYM or column.incidental:

@@ -7,6 +7,7 @@ block that has several is several tables side by side.
 import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import islice
 
 import polars as pl
 
@@ -28,6 +29,7 @@ from meitheal.files.vocabulary import plain
 
 MISSING = r"(?i)^(\.|null|nan|n/?a|#n/a|nd|-99\.99|-999)$"
 HEAD_ROWS = 3000  # enough to see the second of two centuries of months
+_MAX_BLOCKS = 100
 
 _UNITS = {"", "no", "number", "rate", "years", "persons"}
 _CHOICES_SHOWN = 60
@@ -60,7 +62,7 @@ class Block:
 def find_blocks(head: Head, key: Key) -> list[Block]:
     """A faulty row does not end a block: it takes a header to do that."""
     blocks: list[Block] = []
-    starts = list(_starts(head, key))
+    starts = list(islice(_starts(head, key), _MAX_BLOCKS))
     for number, (top, row, first) in enumerate(starts):
         end = starts[number + 1][0] if number + 1 < len(starts) else None
         data = [
@@ -76,6 +78,19 @@ def find_blocks(head: Head, key: Key) -> list[Block]:
         if not any(re.search("[;\t|]", each.own) for each in headings):
             blocks.append(Block(title, row, first, end, headings, data))
     return blocks
+
+
+def sections(head: Head, block: Block, is_title: Callable[[str], bool]) -> list[Block]:
+    """Splits a block at its sub-headings, such as "Males" and "Females" under the one header."""
+    rows = range(block.data_row if block.row is None else block.row + 1, block.end_row or len(head))
+    titles = {at: "".join(head[at]) for at in rows if sum(map(bool, head[at])) == 1}
+    starts = [at for at, title in titles.items() if is_title(title)]
+    if not starts or starts[0] > block.data_row:
+        return [block]
+    return [
+        replace(block, title=titles[at], data_row=at + 1, end_row=end, data=head[at + 1 : end])
+        for at, end in zip(starts, [*starts[1:], block.end_row], strict=True)
+    ]
 
 
 def joined(blocks: Sequence[Block], continues: Callable[[Block, Block], bool]) -> list[Block]:
@@ -208,4 +223,5 @@ def _opens_block(head: Head, top: int, row: int, last_header: int | None, key: K
     """Whether a row of words, below some data, is a header and not a faulty row."""
     is_repeat = last_header is not None and head[row] == head[last_header]
     is_apart = any(not any(each[1:]) for each in head[top:row])
+    is_apart = is_apart and not any(re.match(MISSING, cell) for cell in head[row])
     return is_repeat or is_apart or last_header is None or _names_key(head, row, key)

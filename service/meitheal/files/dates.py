@@ -41,6 +41,7 @@ _COMPACT = tuple(
         r"(\d{4}) ?m ?(\d\d?)",
     )
 )
+_RANGE = re.compile(r"^\w+\W\w+\W\w{2,4} (-|–|to|bis|au) (?=\w+\W\w+\W\w+$)")
 _SERIAL_ZERO = date(1899, 12, 30)
 _MAX_DISTINCT = 250_000
 _ORDERS: tuple[DateOrder, ...] = get_args(DateOrder)
@@ -84,6 +85,8 @@ def read_dates(
         raise InvalidFile(
             f"The column {name} holds too many different values to be dates.", field="file"
         )
+    if column.incidental:  # "n/a" or "TBC" is no reason to refuse a line
+        distinct = distinct.filter(distinct.str.contains("[0-9]"))
     needs_day = column.kind == "date" and not column.consecutive
     spelled = _spelled_out(distinct, needs_day)
     meanings = {text: readings(each, latest_year, order) for text, each in spelled.items()}
@@ -125,6 +128,8 @@ def month_index(day: pl.Expr) -> pl.Expr:
 def _spelled_out(cells: Iterable[str], needs_day: bool) -> dict[str, str]:
     """Each filled cell, written in full where only the rest of its column says what it means."""
     written = {cell: text for cell in cells if (text := as_written(cell))}
+    if not needs_day:  # a period from one date to another belongs to the month in which it ends
+        written = {cell: _RANGE.sub("", text) for cell, text in written.items()}
     decimals = {text[5:] for text in written.values() if re.fullmatch(r"\d{4}[.,]\d\d?", text)}
     # Among 1871.09 and 1871.11, 1871.1 is October: as a number, it has lost its last zero.
     if "1" in decimals and len(decimals) > 1 and not decimals & {"10", *"023456789"}:

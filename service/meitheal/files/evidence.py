@@ -15,7 +15,7 @@ _CONTRARY = frozenset(
 _WRONG_TIME = {"month": {"yearly"}, "year": {"current"}, None: set()}
 _RIGHT_TIME = {"month": {"current"}, "year": {"yearly"}, None: set()}
 _NEUTRAL = frozenset(["amount", "due", "paid"])
-_LONGEST_GROUP_WORDS = 5  # anything longer is a title
+_GROUP_WORDS = frozenset(["total", "figure", "value", "tax", "year", "contribution", *_NEUTRAL])
 
 
 class Match(IntEnum):
@@ -38,7 +38,8 @@ def could_hold(column: Column, heading: Heading) -> bool:
     if column.kind in ("date", "month"):
         return not cells or dates.could_be(cells, needs_day=column.kind == "date")
     if column.kind in ("money", "rate", "real"):
-        return not cells or any(is_figure(cell) or not plain(cell) for cell in cells)
+        numbers = (cell for cell in cells if is_figure(cell) or not plain(cell))
+        return not cells or any(column.kind != "money" or "%" not in cell for cell in numbers)
     return True
 
 
@@ -46,12 +47,17 @@ def contrary(column: Column, heading: Heading) -> str | None:
     """The part of its heading that says that a column holds some other amount."""
     if column.kind != "money":
         return None
-    expected = {word for name in _all_headers(column) for word in words(name)}
+    expected = {word for name in column.headers for word in words(name)}
     against = (_CONTRARY | _WRONG_TIME[column.per]) - expected
     is_timed = _RIGHT_TIME[column.per] & set(words(heading.own))
-    for part in (heading.own, *(() if is_timed else heading.groups)):
-        if len(words(part)) <= _LONGEST_GROUP_WORDS and against & set(words(part)):
-            return part
+    if against & set(words(heading.own)):
+        return heading.own
+    for group in () if is_timed else heading.groups:
+        said = {word for word in words(group) if not word.isdigit()}
+        # A title such as "Annual return" may stand there too, but it has words of its own.
+        strange = said - against - expected - _GROUP_WORDS
+        if said & against and len(strange) <= ("cumulative" in said):
+            return group
     return None
 
 
@@ -67,7 +73,7 @@ def resembles(column: Column, heading: Heading) -> bool:
     """Whether it has all the words of a precise header, among others: "Total Pensionable Pay"."""
     loose = {_core(column, name) for name in column.loose.split(",") if name}
     has = _core(column, heading.full)
-    precise = {_core(column, name) for name in _all_headers(column)} - loose
+    precise = {_core(column, name) for name in column.headers} - loose
     is_amount = column.kind == "money" and not has & {"rate", "number", "code", "id", "date"}
     return is_amount and bool(loose) and any(core < has for core in precise if len(core) > 1)
 
@@ -104,7 +110,3 @@ def _timed(header: str) -> tuple[str, ...]:
     """ "Period pay" is this period's pay, whereas "pay period" is no amount at all."""
     found = words(header)
     return ("current", *found[1:]) if found[1:] and found[0] in ("period", "month") else found
-
-
-def _all_headers(column: Column) -> list[str]:
-    return list(filter(None, f"{column.name},{column.synonyms},{column.fallbacks}".split(",")))

@@ -10,9 +10,17 @@ from meitheal.kernel.months import Month
 
 Kind = Literal["reference", "text", "word", "flag", "money", "rate", "real", "date", "month"]
 
-# Given the table, the field and the words of its header, says why the values seem to be something
-# else. The reason completes a sentence that begins with the header. None means that all is well.
-Doubt = Callable[[pl.DataFrame, str, frozenset[str]], str | None]
+
+@dataclass(frozen=True)
+class Doubt:
+    """Why a column's values seem to be something else than its header says."""
+
+    why: str  # completes a sentence that begins with the header
+    refuses: bool = True  # otherwise it is only a notice
+
+
+# Takes the table, the field, and the words of its header.
+Check = Callable[[pl.DataFrame, str, frozenset[str]], Doubt | None]
 
 
 @dataclass(frozen=True)
@@ -32,8 +40,13 @@ class Column:
     fallbacks: str = ""  # headers that count only where there is neither its name nor a synonym
     loose: str = ""  # those of its headers that often mean something else
     per: Literal["month", "year"] | None = None  # the time that an amount covers
-    doubt: Doubt | None = None  # not asked if the caller chose the column
+    check: Check | None = None  # not made if the caller chose the column
     hints: str = ""  # a column that is left unread, with one of these words, draws a notice
     incidental: bool = False  # unless the caller chose it, it is read only if its values fit
     stands_in_for: str | None = None  # choosing or ignoring that field does the same for this one
     near: Month | None = None  # its dates are expected by this month, which can settle their order
+
+    @property
+    def headers(self) -> list[str]:
+        """Every header by which it is known."""
+        return list(filter(None, f"{self.name},{self.synonyms},{self.fallbacks}".split(",")))

@@ -17,7 +17,7 @@ _CURRENCY = re.compile(CURRENCY.replace(r"\p{Sc}", "€"))
 _POSITION = re.compile(r"# ?([0-9]{1,3})")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Heading:
     position: int  # counted from 0
     own: str  # the cell in the header's last row

@@ -15,7 +15,8 @@ _BENCHMARKS = re.compile(
     r"(?i)\b(euribor|libor|sonia|sofr|eonia|[e€]str|saron|tona|effr|fed ?funds|dff|t-?bills?|"
     r"d?gs\d+(mo)?|d?tb\d+(ms)?|irlt\w+|ir3t\w+|iud\w+)"
 )
-_MARKET_WORDS = {"return", "index", "price", "nav", "fund", "etf", "exchange", "growth", "change"}
+_LEVEL_WORDS = {"index", "price", "nav", "fund", "etf"}
+_MARKET_WORDS = {*_LEVEL_WORDS, "return", "exchange", "growth", "change", "high"}
 _GENERIC_WORDS = {"value", "close", "last", "level", "ob", "obs", "percent", "wert"}
 _HIGHEST_RATE = 30  # in percent
 _STEADY = 0.2  # a rate moves by a small part of itself, whereas a return moves by about its size
@@ -31,7 +32,7 @@ def check_not_interest(
     Where the caller has stated the kind, only a header that says "a year" still refuses the file.
     """
     said = set(words(heading.full))
-    is_yearly = "yearly" in said and "index" not in said and _size(values, kind) < _HIGHEST_RATE
+    is_yearly = "yearly" in said and not said & _LEVEL_WORDS and _size(values, kind) < _HIGHEST_RATE
     if not is_yearly and not _seem_rates(heading, title, values, kind, is_daily):
         return []
     cause = (

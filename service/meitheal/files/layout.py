@@ -1,13 +1,16 @@
 """Finding the table of an import whose columns are known by name, or chosen by position."""
 
 import re
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 from meitheal.files import records, shifts
-from meitheal.files.binding import Bound, bind, lacking, parse_choices
+from meitheal.files.binding import Bound, bind, lacking
 from meitheal.files.cells import Head
-from meitheal.files.evidence import could_hold, is_loose, match
+from meitheal.files.choices import Choices, offer, parse_choices
+from meitheal.files.evidence import Match, could_hold, is_loose, match
 from meitheal.files.faults import InvalidFile
 from meitheal.files.grid import Header, column_at
 from meitheal.files.headers import Column
@@ -22,7 +25,7 @@ from meitheal.files.headings import (
 )
 from meitheal.files.limits import HEADER_WITHIN_ROWS
 from meitheal.files.source import Layout
-from meitheal.files.vocabulary import is_known, words
+from meitheal.files.vocabulary import is_known, plain, words
 
 _CELLS_SHOWN = 30
 
@@ -30,6 +33,7 @@ _CELLS_SHOWN = 30
 @dataclass(frozen=True)
 class BoundHeader(Header):
     bound: Mapping[str, Bound] = field(default_factory=dict)
+    choices: Choices = field(default_factory=dict)
     detail_code: str | None = None  # what marks a detail record, where rows have a record type
 
 
@@ -48,13 +52,12 @@ def named_layout(
 @dataclass(frozen=True)
 class _Search:
     columns: Sequence[Column]
-    choices: Mapping[str, str]
+    choices: Choices
 
     def find(self, head: Head) -> BoundHeader | None:
-        needed = [each for each in self.columns if each.required or self.choices.get(each.name)]
-        positions = {each: position_in(self.choices.get(each.name, "")) for each in needed}
+        positions = {each: position_in(self.choices.get(each.name, "")) for each in self._needed}
         places = {column: at for column, at in positions.items() if at is not None}
-        if places and len(places) == len(needed):
+        if places and len(places) == len(positions):
             return self._by_position(head, places)
         rows = (row for row in range(len(head)) if self._is_header(head, row))
         if (row := next(rows, None)) is None:
@@ -72,15 +75,16 @@ class _Search:
         if not rows:
             return "The file is empty."
         shapes = {id(head): _usual_width(head) for head in heads}
-        # Text with separators also splits at its spaces, so the first grid that splits is right.
-        split = next((head for head in heads if shapes[id(head)] > 1), None)
+        split = max(heads, key=_regularity)
 
         def likeness(place: tuple[Head, int]) -> tuple[int, bool, bool, bool]:
             head, at = place
             is_full = sum(map(bool, head[at])) * 2 > shapes[id(head)]
-            found = -len(lacking(self.columns, self.choices, headings_of(head, at, [])))
             is_named = _is_text(head[at]) and (head is split or _spaces_are_gaps(head[at]))
-            return found if is_named else -len(self.columns), head is split, is_full, is_named
+            missing = len(self._needed) + (not is_named)
+            if is_named and self._has_a_clue([head[at]]):
+                missing = len(lacking(self.columns, self.choices, headings_of(head, at, [])))
+            return -missing, head is split, is_full, is_named
 
         head, at = max(rows, key=likeness)
         if not _is_text(head[at]) or (len(head[at]) == 1 < shapes[id(head)]):
@@ -91,9 +95,12 @@ class _Search:
         return (
             f"None of the first {HEADER_WITHIN_ROWS} rows is a header with {listed(map(self._sought, names))}. "
             f"The nearest is row {at + 1}: {seen}. Set `columns` to "
-            f"`{','.join(f'{name}:HEADER' for name in names)}`, with a header from that row or a "
+            f"{self._offer(names, 'HEADER')}, with a header from that row or a "
             "position such as #2."
         )
+
+    def _offer(self, names: Sequence[str], placeholder: str) -> str:
+        return offer(self.choices, dict.fromkeys(names, placeholder))
 
     def _sought(self, name: str) -> str:
         return f"'{self.choices[name]}' for {name}" if self.choices.get(name) else name
@@ -106,15 +113,39 @@ class _Search:
         names = [each.name for each in self.columns if each.required]
         return (
             f"The file has no header with {listed(names)}. In its first line of data, {seen}. Set "
-            f"`columns` to `{','.join(f'{name}:#N' for name in names)}`, with each one's position."
+            f"`columns` to {self._offer(names, '#N')}, with each one's position."
         )
 
     def _is_header(self, head: Head, row: int) -> bool:
         """Only a row of words can be the foot of a header over several rows."""
-        if not any(head[row]):
+        near = head[max(row - 2, 0) : row + 1]
+        is_wide_enough = any(head[row]) and max(map(len, near)) >= len(self._needed)
+        if not is_wide_enough or not self._has_a_clue(near):
             return False
         rows = head[: row + 3] if _is_text(head[row]) else [[]] * row + [head[row]]
         return not lacking(self.columns, self.choices, headings_of(rows, row, head[row - 1 : row]))
+
+    def _has_a_clue(self, rows: Head) -> bool:
+        """A quick test, which spares the full one for nearly every row of data."""
+        cells = [cell for row in rows for cell in row if cell]
+        return any(
+            plain(cell).removesuffix("s") in self._clues or not self._clues.isdisjoint(words(cell))
+            for cell in cells
+        )
+
+    @cached_property
+    def _needed(self) -> list[Column]:
+        return [each for each in self.columns if each.required or self.choices.get(each.name)]
+
+    @cached_property
+    def _clues(self) -> set[str]:
+        """The words of the headers that a needed column may have, and those headers as one word."""
+        names = [
+            name
+            for each in self._needed
+            for name in ([self.choices[each.name]] if each.name in self.choices else each.headers)
+        ]
+        return {word for name in names for word in (*words(name), plain(name).removesuffix("s"))}
 
     def _continues(self, head: Head, row: int) -> bool:
         """Whether the next row is more of the header: "Employer" beneath "Contributions"."""
@@ -133,15 +164,18 @@ class _Search:
         )
 
     def _one_of_two(self, head: Head, first: int, second: int) -> int:
-        """A block that names a run, such as "Reference, Gross", may stand above the table."""
+        """A block that names a run or sums it up, such as "Members, Gross", may stand above."""
         key = self.columns[0]
         upper, lower = (self._header(head, row, row + 1) for row in (first, second))
+        lines = sum(any(map(is_figure, row)) for row in head[first + 1 : second])
+        above, below = (each.bound[key.name].heading for each in (upper, lower))
+        is_vaguer = is_loose(key, above) > is_loose(key, below) or match(key, above) < min(
+            match(key, below), Match.SYNONYM
+        )
+        if not lines or (lines == 1 and is_vaguer):
+            return second
         if upper.wanted == lower.wanted:
             return first
-        is_vague = [is_loose(key, each.bound[key.name].heading) for each in (upper, lower)]
-        lines = sum(any(map(is_figure, row)) for row in head[first + 1 : second])
-        if not lines or (lines == 1 and is_vague == [True, False]):
-            return second
         raise InvalidFile(
             f"Rows {first + 1} and {second + 1} are both headers, with their columns in different "
             "places. Send each table as a file of its own.",
@@ -199,8 +233,8 @@ class _Search:
             seen = ", ".join(each.full[:40] for each in headings[:_CELLS_SHOWN])
             raise InvalidFile(
                 f"The header runs over several rows, and reads: {seen}. None of those is "
-                f"{missing[0].name}. Set `columns` to `{missing[0].name}:HEADER`, with one of them "
-                "or a position such as #2.",
+                f"{missing[0].name}. Set `columns` to {self._offer([missing[0].name], 'HEADER')}, "
+                "with one of them or a position such as #2.",
                 field="columns",
             )
         bound = bind(self.columns, self.choices, headings)
@@ -219,7 +253,9 @@ class _Search:
             if each.kind == "money" and each.name in wanted
         ]
         watched |= shifts.watched(headings, data, amounts) | (records.watched() if code else {})
-        return BoundHeader(row, headings, wanted, data_row, None, watched, bound, code)
+        return BoundHeader(
+            row, headings, wanted, data_row, None, watched, bound, self.choices, code
+        )
 
 
 def _is_text(row: list[str]) -> bool:
@@ -235,6 +271,15 @@ def _spaces_are_gaps(row: list[str]) -> bool:
     return not any(re.search("[,;\t|]", cell) for cell in row)
 
 
+def _regularity(head: Head) -> tuple[bool, bool, bool]:
+    """How well a separator fits: it splits the rows, leaves no other one behind, and splits evenly."""
+    rows, width = [row for row in head if any(row)], _usual_width(head)
+    is_clean = 2 * sum(bool(re.search("[;\t|]|[^ ],[^ 0-9]", " ".join(row))) for row in rows) < len(
+        rows
+    )
+    return width > 1, is_clean, sum(len(row) == width for row in rows) / max(len(rows), 1) > 0.5
+
+
 def _usual_width(rows: Head) -> int:
-    widths = [len(row) for row in rows if any(row)]
-    return max(set(widths), key=lambda width: (widths.count(width), width), default=0)
+    widths = Counter(len(row) for row in rows if any(row))
+    return max(widths, key=lambda width: (widths[width], width), default=0)

@@ -68,8 +68,7 @@ def read_series(path: Path, options: SeriesOptions) -> SeriesFile:
     found = _first_block(find_table(path, layout, options))
     header, reading = found.header, found.reading
     found = blocks.without_neighbours(found) if header.has_neighbours else found
-    if header.notice:
-        reading.note(header.notice)
+    reading.notices += header.notices
     heading = header.headings[header.wanted["value"]]
     table, in_percent = _read_values(found, heading, options)
     values = "percent" if in_percent else options.values or _kind(heading, table.frame)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from datetime import date
 from functools import lru_cache
 from itertools import pairwise
+from typing import get_args
 
 from meitheal.files import blocks, dates
 from meitheal.files.blocks import Block
@@ -13,6 +14,7 @@ from meitheal.files.cells import Head
 from meitheal.files.faults import AmbiguousFile, InvalidFile
 from meitheal.files.grid import Header
 from meitheal.files.headings import Heading, called, cell_at, is_figure, position_in
+from meitheal.files.options import DateOrder
 from meitheal.files.vocabulary import plain, words
 
 RETURN_NAMES = ("totalreturn", "monthlyreturn", "marketreturn", "return", "returns", "ret")
@@ -29,7 +31,7 @@ _LONGEST_STEP_DAYS = 35
 class SeriesHeader(Header):
     title: str = ""
     has_neighbours: bool = False  # another table, with its own dates, stands beside it
-    notice: str | None = None
+    notices: Sequence[str] = ()
 
 
 def find_series(head: Head, column: str | None, table: str | None) -> SeriesHeader | None:
@@ -37,8 +39,8 @@ def find_series(head: Head, column: str | None, table: str | None) -> SeriesHead
     by_position = column is not None and position_in(column.split("+")[0]) is not None
     found = [each for each in found if (each.row is not None or by_position) and _figures(each)]
     found = blocks.joined(found, lambda _, below: not below.title)
-    found = [each for at, each in enumerate(found) if not _holds_records(each, found[at + 1 :])]
-    found = blocks.joined(found, _continues)
+    records = [each for at, each in enumerate(found) if _holds_records(each, found[at + 1 :])]
+    found = blocks.joined([each for each in found if each not in records], _continues)
     if not found:
         return None
     block, *others = fitting = _fitting(blocks.chosen_blocks(found, table), column)
@@ -49,13 +51,16 @@ def find_series(head: Head, column: str | None, table: str | None) -> SeriesHead
     if len(when) > 1:
         raise InvalidFile("Columns can be added only if they share their dates.", field="column")
     fields = {f"value{number or ''}": each.position for number, each in enumerate(chosen)}
-    notice = None
+    notices = [
+        f"The block from row {each.data_row + 1} was taken for a summary, and was not read."
+        for each in records[:1]
+    ]
     if len(fitting) > 1:
         listed = blocks.numbered(found)
-        notice = f"The first table was read. For another, set `table` to one of: {listed}."
+        notices.append(f"The first table was read. For another, set `table` to one of: {listed}.")
     header = block.header({"date": when.pop()} | fields)
     return SeriesHeader(
-        **vars(header), title=block.title, has_neighbours=len(keys) > 1, notice=notice
+        **vars(header), title=block.title, has_neighbours=len(keys) > 1, notices=notices
     )
 
 
@@ -71,10 +76,11 @@ def explain(heads: list[Head]) -> str:
 
 
 @lru_cache(maxsize=4096)
-def _day(cell: str) -> date | None:
-    """Under whichever order fits. 1871.1 is taken for October, as `dates` will if its column agrees."""
+def _day(cell: str, order: DateOrder = "dmy") -> date | None:
+    """Under `order` if that fits. 1871.1 is taken for October, as `dates` will if its column agrees."""
     found = dates.readings(re.sub(r"^(\d{4}[.,]1)$", r"\g<1>0", cell), 2060)
-    return next((each.date for each in found.values()), None)
+    day = found.get(order) or next(iter(found.values()), None)
+    return day.date if day else None
 
 
 def _is_date(cell: str) -> bool:
@@ -124,7 +130,17 @@ def _begins_table(
         return heading in written or bool(heading.own)
     is_apart = before is None or not before.cells
     is_dated = bool({"date", "month", "period"} & set(words(heading.own)))
-    return heading in written and (is_apart or is_dated)
+    return heading in written and (is_apart or (is_dated and _is_a_run(heading.cells)))
+
+
+def _is_a_run(cells: Sequence[str]) -> bool:
+    """Whether, under some order, they are a series' dates: all different, at most a month apart."""
+    for order in get_args(DateOrder):
+        days = sorted(day for cell in cells if (day := _day(cell, order)))
+        steps = [(later - earlier).days for earlier, later in pairwise(days)]
+        if steps and min(steps) > 0 and max(steps) <= _LONGEST_STEP_DAYS:
+            return True
+    return False
 
 
 def _figures(block: Block) -> list[Heading]:
@@ -140,23 +156,22 @@ def _figures(block: Block) -> list[Heading]:
     ]
 
 
-def _days(block: Block) -> list[date]:
+def _days(block: Block) -> list[str]:
     at = _date_columns(block)[0].position
-    return [day for row in block.data if (day := _day(cell_at(row, at)))]
+    return [row[at] for row in block.data if _is_date(cell_at(row, at))]
 
 
 def _holds_records(block: Block, below: Sequence[Block]) -> bool:
     """A few scattered dates above a longer table are its highs and lows, or its latest close."""
-    days = sorted(_days(block)) if len(block.data) <= _MOST_RECORDS else None
+    days = _days(block) if len(block.data) <= _MOST_RECORDS else None
     if days is None or not any(len(each.data) >= len(days) for each in below):
         return False
-    steps = [(later - earlier).days for earlier, later in pairwise(days)]
     is_labelled = any(
         len(set(each.cells)) > 1
         and not any(is_figure(cell) or _is_date(cell) for cell in each.cells)
         for each in block.headings[:1]
     )
-    return not steps or is_labelled or min(steps) == 0 or max(steps) > _LONGEST_STEP_DAYS
+    return is_labelled or not _is_a_run(days)
 
 
 def _continues(above: Block, below: Block) -> bool:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from meitheal.files import blocks
@@ -131,7 +131,8 @@ def _blocks(head: Head, choice: RatesChoice) -> list[Block]:
     def is_name(header: str) -> bool:
         return _names_ages(header) or plain(header) == plain(choice.age_column or "age")
 
-    return blocks.find_blocks(head, blocks.Key(lambda cell: bool(re.match(AGE, cell)), is_name))
+    found = blocks.find_blocks(head, blocks.Key(lambda cell: bool(re.match(AGE, cell)), is_name))
+    return [part for block in found for part in blocks.sections(head, block, _is_only_a_sex)]
 
 
 def _names_ages(header: str) -> bool:
@@ -149,9 +150,13 @@ def _age_columns(block: Block, choice: RatesChoice) -> list[Heading]:
     if not named:
         return [each for each in aged[:1] if each.position == 0 and not each.own]
     # A second table may call its ages anything that has the word: "Annuitant age".
-    return [
-        each for each in aged if each in named or ("age" in words(each.own) and _counts_up(each))
+    places = {each.position for each in named}
+    others = [
+        each
+        for each in aged
+        if "age" in words(each.own) and _counts_up(each) and each.position - 1 not in places
     ]
+    return [each for each in aged if each in named or each in others]
 
 
 def _counts_up(heading: Heading) -> bool:
@@ -272,4 +277,4 @@ def _choose(candidates: Sequence[_Rates], found: Sequence[Block], sex: Sex | Non
         raise AmbiguousFile(
             f"Several columns hold rates. Set `column` to one of: {listed}.", field="column"
         )
-    return fitting[0]
+    return replace(fitting[0], sex=sex) if len(sexes) > 1 else fitting[0]

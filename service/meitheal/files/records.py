@@ -35,18 +35,25 @@ class Control:
 def detail_code(head: Head, header_row: int | None = None) -> str | None:
     """What the first cell of a detail record holds, if the file's rows begin with a record type."""
     rows = [row for row in head[0 if header_row is None else header_row + 1 :] if any(row)]
+    codes = Counter(row[0] for row in rows)
+    marks = {code for code in codes if re.match(_HEADER, code) or re.match(_TRAILER, code)}
+    opens = (
+        bool(rows) and bool(re.match(_HEADER, rows[0][0])) and 2 * codes[rows[0][0]] <= len(rows)
+    )
     if header_row is not None:
         name = cell_at(head[header_row], 0)
+        said = set(words(name))
         # Under any other header, D and T may be grades or departments.
-        if not re.match(_HEADER, name) and not set(words(name)) <= _TYPE_WORDS:
+        is_typed = said <= _TYPE_WORDS and bool(said & {"record", "rec", "row", "line"})
+        closes = marks == {"T"} and codes["T"] == 1 and rows[-1][0] == "T"
+        if not (is_typed or re.match(_HEADER, name) or (said <= {"type"} and (opens or closes))):
             return None
-    codes = Counter(row[0] for row in rows)
-    if lettered := [code for code, _ in codes.most_common() if re.match(_DETAIL, code)]:
-        marked = sum(
-            count for code, count in codes.items() if re.match(f"{_HEADER}|{_TRAILER[4:]}", code)
-        )
-        is_usual = 2 * (codes[lettered[0]] + marked) > len(rows)
-        return lettered[0] if is_usual and (marked or header_row is not None) else None
+    # After a header record, the detail records may have any short code.
+    usual = next((code for code, _ in codes.most_common() if code not in marks), "")
+    if re.match(_DETAIL, usual) or (opens and re.fullmatch(r"[A-Z][A-Z0-9]{0,2}", usual)):
+        marked = sum(codes[code] for code in marks)
+        is_usual = 2 * (codes[usual] + marked) > len(rows)
+        return usual if is_usual and (marked or header_row is not None) else None
     # A number may be anything, so the first row must also differ in shape from those that follow.
     if header_row is None and len(rows) > 2 and re.match(_NUMBERED_HEADER, rows[0][0]):
         first, second = ([is_figure(cell) for cell in row if cell] for row in rows[:2])

@@ -116,7 +116,7 @@ def _sub_headings(cells: pl.DataFrame, odd: pl.DataFrame, fields: list[str]) -> 
     """Rows such as "Department: Sales", above lines of data. `odd` has every row that could be one."""
     text = pl.coalesce(fields[0], OTHER)
     is_alone = pl.all_horizontal(pl.col(fields[1:]).is_null()) & ~pl.col(SPILL)
-    is_alone &= pl.col(fields[0]).is_null() | pl.col(OTHER).is_null()
+    is_alone &= pl.col(fields[0]).is_null() | pl.col(OTHER).is_null() | text.str.ends_with(":")
     alone = odd.filter(is_alone)
     lines = without(cells, alone[ROW])
     if alone.is_empty() or lines.is_empty():

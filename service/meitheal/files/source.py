@@ -81,7 +81,10 @@ def _report(found: Found[Header]) -> None:
     """Says what was bound to what, and what was left."""
     header, reading = found.header, found.reading
     reading.header_row = None if header.row is None else header.row + 1
-    reading.columns = {field: header.headings[at].label for field, at in header.wanted.items()}
+    reading.columns = {
+        field: header.headings[at].place if header.row is None else header.headings[at].label
+        for field, at in header.wanted.items()
+    }
     reading.positions = {field: at + 1 for field, at in header.wanted.items()}
     reading.ignored_columns = [
         each.label or each.place
@@ -132,13 +135,13 @@ def _choose(grids: list[AnyGrid], layout: Layout[AnyHeader]) -> tuple[AnyGrid, A
             if header := layout.find(grid.head):
                 matches.append((grid, header))
         except InvalidFile as refusal:
-            if refusal.field == "file":
+            if refusal.field not in ("column", "sex", "table"):
                 raise
             unfit.append(refusal)  # this table lacks what an option asks for, but another may not
     if not matches:
-        raise (unfit or [InvalidFile(layout.explain([each.head for each in grids]), field="file")])[
-            0
-        ]
+        if unfit:
+            raise unfit[0]
+        raise InvalidFile(layout.explain([grid.head for grid in grids]), field="file")
     if len(matches) == 1:
         return matches[0]
     if matches[0][0].sheet is not None:

@@ -13,7 +13,6 @@ from pydantic import BaseModel, ValidationError
 from meitheal.errors import Fault
 from meitheal.fields.validation import describe
 from meitheal.files import doubts, records, references
-from meitheal.files.binding import parse_choices
 from meitheal.files.cells import ROW
 from meitheal.files.dates import read_dates
 from meitheal.files.faults import AmbiguousFile, Faults, InvalidFile
@@ -121,11 +120,11 @@ def read_table(
         if (bound := header.bound.get(each.name))
     ]
     rows = _sorted(found, present, faults)
-    doubts.weigh_rivals(rows.data, present, header.bound, reading)
+    doubts.weigh_rivals(rows.data, present, header, reading)
     frame = _values(found, rows, present, options, faults)
     frame = _completed(_checked(found, rows, frame, present, faults, trailers), columns)
-    doubts.weigh_values(frame, columns, header.bound)
-    doubts.note_unread(header, columns, list(parse_choices(columns, options.columns)), reading)
+    doubts.weigh_values(frame, columns, header, reading)
+    doubts.note_unread(columns, header, reading)
     return Table(frame, columns, faults, reading)
 
 

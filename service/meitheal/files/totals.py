@@ -90,8 +90,8 @@ def check_controls(
         amounts = [each for each in control.figures if re.search(r"[.,]\d\d?$", each)]
         if counts and not {above, above - before} & set(wholes):
             detail = (
-                f"counts {counts[0]:,} lines, but there are {above - before:,} above it. Send the "
-                "whole file, or correct the count"
+                f"gives the count of lines as {counts[0]:,}, but the lines above it come to "
+                f"{above - before:,}. Send the whole file, or correct the count"
             )
             faults.add(Fault(detail, None, control.row, None, str(counts[0]), "total_mismatch"))
         elif amounts and sums and not has_other_amounts and not sums & set(map(_cents, amounts)):

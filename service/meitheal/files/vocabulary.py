@@ -45,7 +45,7 @@ _MEANINGS = {
     "current": "thisperiod thispayperiod thismonth thisrun thispay tp ptd mtd periodtodate "
     "monthtodate currentperiod currentmonth inperiod forperiod fortheperiod forthemonth permonth "
     "monthly monatlich laufend mensuel dumois mensual maandelijks",
-    "cumulative": "ytd yeartodate todate td thisyear taxyeartodate cum cumul cumule cumulee "
+    "cumulative": "ytd sofar yeartodate todate td thisyear taxyeartodate cum cumul cumule cumulee "
     "kumuliert aufgelaufen jahreswerte jahressumme cumulatief acumulado runningtotal",
     "yearly": "annual annualised annualized pa perannum peryear ayear jahrlich jahres annuel "
     "annuelle paran anual annuo jaarlijks perjaar",

@@ -142,6 +142,9 @@ def upload_series(
     decimal: Choice = "",
     date_order: Choice = "",
     sheet: Choice = "",
+    table: Choice = "",
+    first_month: Choice = "",
+    last_month: Choice = "",
 ) -> Response:
     given = {
         "column": column,
@@ -149,6 +152,9 @@ def upload_series(
         "decimal": decimal,
         "date_order": date_order,
         "sheet": sheet,
+        "table": table,
+        "first_month": first_month,
+        "last_month": last_month,
     }
     options = SeriesOptions.model_validate({field: text for field, text in given.items() if text})
     with NamedTemporaryFile(prefix="meitheal-upload-") as copy:

@@ -35,7 +35,7 @@ MOVEMENTS = (
         required=False,
         adds_up=True,
         loose="pension",
-        doubt=looks_like_codes,
+        check=looks_like_codes,
     ),
     Column("expenses", "money", "fees", required=False, adds_up=True),
     Column("account_return", "rate", "return", required=False, signed=True),

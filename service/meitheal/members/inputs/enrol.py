@@ -9,7 +9,7 @@ from meitheal.access.work import Outcome, Work
 from meitheal.db import locks
 from meitheal.files.cells import ROW
 from meitheal.files.doubts import looks_like_codes
-from meitheal.files.headers import Column
+from meitheal.files.headers import Column, Doubt
 from meitheal.files.options import ImportOptions
 from meitheal.files.table import Table
 from meitheal.members.ledger import open_ledger
@@ -21,7 +21,7 @@ from meitheal.schemes.state import SchemeState
 _YOUNGEST_USUAL_PENSIONER = 50
 
 
-def _may_not_be_in_payment(frame: pl.DataFrame, name: str, said: frozenset[str]) -> str | None:
+def _may_not_be_in_payment(frame: pl.DataFrame, name: str, said: frozenset[str]) -> Doubt | None:
     """In a list of staff, "Pension" is as often a scheme's code or a contribution."""
     has_retired = pl.any_horizontal(pl.col("retirement_month", "lif_entry_month").is_not_null())
     paid = frame.filter(pl.col(name) > 0)
@@ -31,11 +31,12 @@ def _may_not_be_in_payment(frame: pl.DataFrame, name: str, said: frozenset[str])
     young = paid.filter(~has_retired, age < _YOUNGEST_USUAL_PENSIONER)
     # One early pension, with a balance to pay it from, is no surprise among older pensioners.
     if 2 * young.height > paid.height or young["opening_balance"].has_nulls():
-        return (
+        return Doubt(
             f"would enrol members under {_YOUNGEST_USUAL_PENSIONER} as retired, as in row "
             f"{young[ROW][0]}, so it may be a code or a contribution and not a pension in payment"
         )
-    return None if paid["opening_balance"].count() else looks_like_codes(paid, name, said)
+    is_in_proportion = 1200 * pl.col(name) >= pl.col("opening_balance")  # 1% a year, or more
+    return None if paid.filter(is_in_proportion).height else looks_like_codes(paid, name, said)
 
 
 _OPENING = (
@@ -50,7 +51,7 @@ _OPENING = (
         adds_up=True,
         loose="pension",
         per="month",
-        doubt=_may_not_be_in_payment,
+        check=_may_not_be_in_payment,
     ),
     Column("retirement_month", "month", "retirement date,date of retirement", False),
     Column("left_month", "month", "leaving date,date of leaving", False),

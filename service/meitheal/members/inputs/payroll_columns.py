@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import polars as pl
 
-from meitheal.files.headers import Column
+from meitheal.files.headers import Column, Doubt
 from meitheal.kernel.money import from_cents
 from meitheal.kernel.months import Month
 from meitheal.members.roll.columns import MEMBER
@@ -14,17 +14,19 @@ from meitheal.members.roll.columns import MEMBER
 _HIGHEST_USUAL_MONTH = 12_000_00
 
 
-def _may_be_yearly(frame: pl.DataFrame, name: str, said: frozenset[str]) -> str | None:
+def _may_be_yearly(frame: pl.DataFrame, name: str, said: frozenset[str]) -> Doubt | None:
     """A salary is often quoted by the year. Contributions beside it are checked, so they vouch."""
-    is_a_rate = "salary" in said or (said & {"pay", "wage"} and not said & {"gross", "pensionable"})
-    if not is_a_rate or "current" in said or frame["employee"].count() or frame["employer"].count():
+    if "current" in said or frame["employee"].count() or frame["employer"].count():
         return None
-    typical = frame.select(pl.col(name).filter(pl.col(name) > 0).median()).item()
+    # The first lines are enough to tell a year's pay from a month's.
+    typical = frame.head(100_000).select(pl.col(name).filter(pl.col(name) > 0).median()).item()
     if typical is None or typical <= _HIGHEST_USUAL_MONTH:
         return None
-    return (
-        f"is typically {from_cents(round(typical)):,}, so it may be yearly, whereas a payroll holds "
-        "what was paid in the period. Send that, unless these amounts are it"
+    is_often_yearly = "salary" in said or not said & {"earning", "gross", "pensionable"}
+    return Doubt(
+        f"is typically {from_cents(round(typical)):,}, so it may be yearly. A payroll must hold "
+        "what was paid in the period",
+        refuses=is_often_yearly,
     )
 
 
@@ -63,14 +65,14 @@ COLUMNS = (
         "qualifying pay",
         loose="earnings,pay,gross,gross pay,gross earnings,salary,wages,gross salary,gross wages",
         per="month",
-        doubt=_may_be_yearly,
+        check=_may_be_yearly,
     ),
     _contribution(
         "employee",
         "employee contribution,ee,member contribution",
-        "member pension contribution,personal contribution",
+        "member pension contribution,personal contribution,an beitrag",
     ),
-    _contribution("employer", "employer contribution,er"),
+    _contribution("employer", "employer contribution,er", "ag beitrag"),
     _contribution("state", "state contribution,state top up,top up"),
     Column("pay_date", "date", _PAY_DATES, False, fallbacks=_PERIOD_ENDS, incidental=True),
     Column(
@@ -95,6 +97,7 @@ EMPLOYER_COLUMN = Column(
     "employer_reference",
     "reference",
     "employer id,employer number,employer code,employer registration number,ern",
+    may_be_names=True,
     fallbacks="employer,employer name,paye reference",
 )
 
