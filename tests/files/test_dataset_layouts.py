@@ -142,6 +142,7 @@ def test_a_series_refusal_offers_what_works(series, text, option, offer):
 @pytest.mark.parametrize(
     ("text", "options", "cause"),
     [
+        ("Date,Return / 2020-99,0.1 / 2020-02,0.1", {}, "Row 2, Date: is not a real date"),
         (SERIES["side by side"][0], {"column": "A + B"}, "share their dates"),
         ("Date,Close / 2019-12-31,100 /  / n/a,oops / 2020-01-31,110 / 2020-02-28,9", {}, "Row 4"),
         (
@@ -233,6 +234,8 @@ def test_the_lower_table_is_found_beyond_the_first_hundred_rows(mortality):
 def test_one_sexs_rates_are_never_given_for_the_other(mortality, saved):
     with pytest.raises(InvalidFile, match="for male lives"):
         mortality(f"age,qx,qy / {WIDE}", column="qx", sex="female")
+    with pytest.raises(InvalidFile, match="for male lives"):
+        mortality("age,qx,qy / 60,0.1, / 61,0.5,", sex="female")
     with pytest.raises(InvalidFile, match="for male lives"):
         read_mortality(
             saved(xlsx(Men=[["age", "qx"], [60, 0.1], [61, 1]])), MortalityOptions(**FEMALE)

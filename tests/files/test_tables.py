@@ -63,6 +63,8 @@ FORMS = {
     "address": 'member,earnings,home\n007,1234.50,"1 Main St\nOld Town, Dublin 6, Ireland"\nB2,80,\n',
     "split sentence": CLEAN + "Figures are provisional, subject to audit\n",
     "units": CLEAN.replace("007", ",EUR\n007"),
+    "no units": CLEAN.replace("007", "-,-\n007"),
+    "pasted from a chat": f"```csv\n{CLEAN}```\n",
     "comment": CLEAN.replace("B2", "# weekly staff\nB2"),
     "empty rows": "member,earnings\n\n007,1234.50\n,\n  \nB2,80\n\n\n",
     "repeated header": CLEAN.replace("B2", "member,earnings\nB2"),

@@ -74,9 +74,7 @@ def find_blocks(head: Head, key: Key) -> list[Block]:
             above = [*upper_rows(head, row), row][0]
             title = " ".join(cell for each in head[top:above] for cell in each if cell)
             headings = headings_of(head, row, data)
-        # Under the wrong separator, the right one is left inside the header's cells.
-        if not any(re.search("[;\t|]", each.own) for each in headings):
-            blocks.append(Block(title, row, first, end, headings, data))
+        blocks.append(Block(title, row, first, end, headings, data))
     return blocks
 
 

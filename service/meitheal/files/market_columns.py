@@ -36,6 +36,8 @@ class SeriesHeader(Header):
 
 def find_series(head: Head, column: str | None, table: str | None) -> SeriesHeader | None:
     found = blocks.find_blocks(head, blocks.Key(_is_date, _names_dates))
+    # Under the wrong separator, the right one is left inside the header's cells.
+    found = [each for each in found if not any(re.search("[;\t|]", c.own) for c in each.headings)]
     by_position = column is not None and position_in(column.split("+")[0]) is not None
     found = [each for each in found if (each.row is not None or by_position) and _figures(each)]
     found = blocks.joined(found, lambda _, below: not below.title)
@@ -96,7 +98,8 @@ def _date_columns(block: Block) -> list[Heading]:
     dated = [
         each
         for each in block.headings
-        if each.cells and (_is_date(each.cells[0]) or _mostly_dates(each))
+        if _mostly_dates(each)
+        or any(map(_is_date, each.cells[: 100 if _names_dates(each.own) else 1]))
     ]
     # A level such as 21640.25 could be a spreadsheet's date, but is one only as a last resort.
     written = [each for each in dated if not re.fullmatch(r"\d{5}([.,]\d+)?|\d{7}", each.cells[0])]

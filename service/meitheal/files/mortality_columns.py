@@ -89,7 +89,8 @@ def find_rates(head: Head, choice: RatesChoice) -> RatesHeader | None:
         named = [
             each
             for each in block.headings
-            if words(each.own) in names and each.position not in wanted.values()
+            if any(words(name) in names for name in (each.own, *each.stack))
+            and each.position not in wanted.values()
         ]
         if named:
             wanted[field] = blocks.key_for(rates.heading, named, block).position
@@ -190,7 +191,7 @@ def _candidates(block: Block, choice: RatesChoice) -> list[_Rates]:
     ]
     described = [_describe(each, block) for each in figures]
     # Actuaries write x for a man's age only where y stands beside it for a woman's.
-    if any(_life(each.heading) == "y" for each in described):
+    if any(_life(each) == "y" and _measure(each.own) for each in block.headings):
         described = [
             _Rates(
                 block,

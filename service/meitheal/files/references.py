@@ -26,9 +26,10 @@ def read_references(
     frame = cells.select(
         ROW, trimmed(name).str.replace_all("\xa0", " ", literal=True).str.normalize("NFC")
     )
-    if column.kind == "text":  # a note may run over several lines, however the file ends them
+    is_note = column.kind == "text" and not column.required
+    if is_note:  # a note may run over several lines, however the file ends them
         frame = frame.with_columns(cell.str.replace_all(r"\r+\n?", "\n"))
-    unprintable = _UNPRINTABLE if column.kind == "text" else rf"{_UNPRINTABLE}|[\t\r\n]"
+    unprintable = _UNPRINTABLE if is_note else rf"{_UNPRINTABLE}|[\t\r\n]"
     if code_page_assumed:
         _check_code_page(frame, name, reading)
     if frame[name].str.starts_with(NUMERIC).any():

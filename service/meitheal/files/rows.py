@@ -23,9 +23,9 @@ _TOTAL = (
     r"(?i)^[*=\s-]*(\pL+ |sub-?)?(totals?|sum|summe|gesamt|gesamtsumme|totaal|totale)"
     r"( \pL+){0,3}[*=\s-]*($|[:(]|\s\d)"
 )
-_COMMENT = r"(?i)^# |^page \d+( of \d+)?$"
+_COMMENT = r"(?i)^# |^```|^page \d+( of \d+)?$"
 _LABEL = re.compile(
-    r"(?i)^(count|rows|records|end|eof|(row|record|line) count|[^\d:]+:)$|^# |©|^page \d|"
+    r"(?i)^```|^(count|rows|records|end|eof|(row|record|line) count|[^\d:]+:)$|^# |©|^page \d|"
     r"^(number of|generated|printed|created|exported|run date|prepared|copyright)\b|"
     r"^(source|notes?|count|rows|records):|^\W*end of\b"
 )
@@ -37,7 +37,7 @@ _SUB_HEADING = (
     r"team|cost cent(re|er)|pay group|abteilung|kostenstelle|d[ée]partement|service|afdeling)\b\.? "
 )
 _SENTENCE = re.compile(r"[a-z]{2,} [a-z]{2,}")
-_UNIT = r"^[(\[]?(\p{Sc}|%|EUR|GBP|USD|AUD|[Ee]uros?|no\.|units?)[)\]]?$"
+_UNIT = r"^[(\[]?(\p{Sc}|%|-|EUR|GBP|USD|AUD|[Ee]uros?|no\.|units?)[)\]]?$"
 _MAX_NOTES = 1000
 
 
@@ -157,8 +157,8 @@ def _notes(cells: pl.DataFrame, fields: list[str], references: list[str]) -> pl.
         previous = row[ROW]
     is_alone = pl.all_horizontal(trimmed(name).is_null() for name in (*fields[1:], OTHER))
     is_comment = pl.col(key).str.contains(_COMMENT) & is_alone
-    is_unit = (trimmed(name).str.contains(_UNIT).fill_null(True) for name in fields[1:])
-    is_units = pl.all_horizontal(pl.int_range(pl.len()) == 0, pl.col(key).is_null(), *is_unit)
+    is_unit = (trimmed(name).str.contains(_UNIT).fill_null(True) for name in fields)
+    is_units = pl.all_horizontal(pl.int_range(pl.len()) == 0, *is_unit)
     return pl.concat(
         [data.filter(is_comment | (is_units & ~is_alone))[ROW], pl.Series(ROW, notes, pl.UInt32)]
     )
