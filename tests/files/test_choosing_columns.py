@@ -51,6 +51,8 @@ def advice(refusal):
         "Member,Earnings,Non-pensionable Earnings,Net Pay This Period / A1,2500,40,1900",
         "Member,Earnings,Pay / A1,2500,15.50",
         "Member,Pay,Pay Period / A1,2500,7",
+        "Member,Pay,Pensionable,Salary Period / A1,2500,1,202614",
+        "Member,Pay,Qualifying Earnings Threshold / A1,2500,520",
         "Member,Pay This Month / A1,2500",
         "Member,PensionableEarningsAmount / A1,2500",
         "Personalnummer;Bruttolohn / A1;2.500,00",
@@ -75,6 +77,8 @@ def test_a_file_whose_evidence_points_one_way_is_read(read, text):
     [
         ("Member,Earnings,Qualifying Earnings / A1,2900,2500", [2900, 2500]),
         ("Member,Gross,Total Pensionable Pay / A1,2900,2500", [2900, 2500]),
+        ("Member,Earnings (Month),Earnings / A1,2500,2900", [2500, 2900]),
+        ("Member,Pay,Pensionable / A1,2900,2500", [2900, 2500]),
         ("Member,Period Pay,Earnings / A1,2500,2900", [2500, 2900]),
         ("Member,Salary,Monthly Salary / A1,9000,750", [9000, 750]),
         ("Member,Wages,Earnings / A1,2500,7500", [2500, 7500]),
@@ -226,6 +230,7 @@ def test_a_plural_does_not_take_the_column_of_a_field_of_that_name(read):
         f"Member,DOB,Balance,Pension / A1,{YOUNG},9000,112.50",
         f"Member,DOB,Balance,Pension / A1,{OLD},9000,1 / A2,{OLD},8000,2",
         f"Member,DOB,Pension / A1,{YOUNG},Yes / A2,{OLD},No",
+        f",,Deductions / Member,DOB,Pension / A1,{OLD},112.50",
         f",,Annual / Member,DOB,Pension / A1,{OLD},6000",
     ],
 )

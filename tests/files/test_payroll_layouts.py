@@ -41,7 +41,10 @@ LAYOUTS = {
         "Member,Pay / Site: Cork, / A1,950 / Dept 20, / A2,1234.5 / End of report",
         None,
     ),
-    "bare sub-headings": ("Member,Name,Pay / Sales,, / A1,X,950 / ,Stores, / A2,Y,1234.5", None),
+    "bare sub-headings": (
+        "Member,Name,Pay / 10 - Sales,, / A1,X,950 / ,Stores, / A2,Y,1234.5",
+        None,
+    ),
     "sub-headings in two cells": ("Member,Name,Pay / Team:,Red, / A1,X,950 / A2,Y,1234.5", None),
     "a count": ("Member,Pay / A1,950 / A2,1234.5 / Number of records: 2", None),
     "two rows on each page": (

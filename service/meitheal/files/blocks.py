@@ -186,8 +186,10 @@ def _is_data(head: Head, at: int, key: Key) -> bool:
     figures = [
         place for place, cell in enumerate(row) if is_figure(cell) or re.match(MISSING, cell)
     ]
-    first = next((place for place, cell in enumerate(row) if figures and key.is_value(cell)), None)
-    return first is not None and figures != [first] and not _names_key(head, at, key)
+    has_key = bool(figures) and any(
+        figures != [place] and key.is_value(cell) for place, cell in enumerate(row)
+    )
+    return has_key and not _names_key(head, at, key)
 
 
 def _names_key(head: Head, at: int, key: Key) -> bool:

@@ -2,16 +2,15 @@
 
 import re
 from collections.abc import Sequence
-from statistics import median
 
 import polars as pl
 
 from meitheal.files.binding import Bound, Rival
 from meitheal.files.cells import NUMERIC, SPACES
 from meitheal.files.choices import could_each_be, offer
-from meitheal.files.evidence import contrary, could_hold, match
+from meitheal.files.evidence import contrary, could_hold, match, typical_amount
 from meitheal.files.headers import Column, Doubt
-from meitheal.files.headings import Heading, is_figure, listed
+from meitheal.files.headings import Heading, listed
 from meitheal.files.layout import BoundHeader, rival_column
 from meitheal.files.options import Reading
 from meitheal.files.vocabulary import words
@@ -110,7 +109,7 @@ def _is_serious(column: Column, found: Bound, rival: Rival) -> bool:
         return True
     if column.kind == "reference":
         return _holds_names(found.heading) and not _holds_names(rival.heading)
-    ours, theirs = _typical(found.heading), _typical(rival.heading)
+    ours, theirs = typical_amount(found.heading), typical_amount(rival.heading)
     return (
         column.per == "month"
         and theirs > 0
@@ -120,13 +119,3 @@ def _is_serious(column: Column, found: Bound, rival: Rival) -> bool:
 
 def _holds_names(heading: Heading) -> bool:
     return bool(heading.cells) and all(re.fullmatch(r"\D+[ ,]\D+", cell) for cell in heading.cells)
-
-
-def _typical(heading: Heading) -> float:
-    """The median of its first amounts, in whole units, whichever decimal mark they have."""
-    wholes = (
-        re.sub(r"[.,]\d{1,2}\D*$|\.\d{4,}$|\D", "", cell)
-        for cell in heading.cells
-        if is_figure(cell)
-    )
-    return median([int(each or 0) for each in wholes] or [0])

@@ -1,7 +1,9 @@
 """The evidence that one of a file's columns holds a field: its header, its group and its values."""
 
+import re
 from enum import IntEnum
 from functools import lru_cache
+from statistics import median
 
 from meitheal.files import dates
 from meitheal.files.headers import Column
@@ -16,6 +18,14 @@ _WRONG_TIME = {"month": {"yearly"}, "year": {"current"}, None: set()}
 _RIGHT_TIME = {"month": {"current"}, "year": {"yearly"}, None: set()}
 _NEUTRAL = frozenset(["amount", "due", "paid"])
 _GROUP_WORDS = frozenset(["total", "figure", "value", "tax", "year", "contribution", *_NEUTRAL])
+_TIMES = frozenset(
+    words(
+        "this period month week run january february march april may june july august september "
+        "october november december"
+    )
+)
+_NOT_AMOUNTS_PAID = frozenset(words("service days hours threshold limit level band rate"))
+_LOWEST_TYPICAL_AMOUNT = 60  # above the number of any week
 
 
 class Match(IntEnum):
@@ -70,12 +80,30 @@ def is_loose(column: Column, heading: Heading) -> bool:
 
 
 def resembles(column: Column, heading: Heading) -> bool:
-    """Whether it has all the words of a precise header, among others: "Total Pensionable Pay"."""
-    loose = {_core(column, name) for name in column.loose.split(",") if name}
+    """Whether it may be a more precise version of a loose header, though it is no known one.
+
+    "Total Pensionable Income" has a telling word, and "Earnings (Month)" adds only a time.
+    """
     has = _core(column, heading.full)
-    precise = {_core(column, name) for name in column.headers} - loose
-    is_amount = column.kind == "money" and not has & {"rate", "number", "code", "id", "date"}
-    return is_amount and bool(loose) and any(core < has for core in precise if len(core) > 1)
+    is_timed = column.per == "month" and any(
+        has - _TIMES == _core(column, name) for name in column.headers
+    )
+    if (
+        not column.loose
+        or has & _NOT_AMOUNTS_PAID
+        or not (is_timed or has & set(words(column.telling_words)))
+    ):
+        return False
+    # "Pay Period" and "Pensionable" may also stand over numbers that are no amounts.
+    is_month = all(re.fullmatch(r"20\d{4,6}|\d+[/-][\d/-]+", cell) for cell in heading.cells)
+    return typical_amount(heading) >= _LOWEST_TYPICAL_AMOUNT and not is_month
+
+
+def typical_amount(heading: Heading) -> float:
+    """The median of its first amounts, in whole units, whichever decimal mark they have."""
+    figures = filter(is_figure, heading.cells)
+    wholes = (re.sub(r"[.,]\d{1,2}\D*$|\.\d{4,}$|\D", "", cell[:60]) for cell in figures)
+    return median([int(each or 0) for each in wholes] or [0])
 
 
 @lru_cache(maxsize=16384)

@@ -39,6 +39,7 @@ class Column:
     latest_year: int | None = None  # for two-digit years; by default, 30 years from now
     fallbacks: str = ""  # headers that count only where there is neither its name nor a synonym
     loose: str = ""  # those of its headers that often mean something else
+    telling_words: str = ""  # another column with one of these is a rival to a loose header
     per: Literal["month", "year"] | None = None  # the time that an amount covers
     check: Check | None = None  # not made if the caller chose the column
     hints: str = ""  # a column that is left unread, with one of these words, draws a notice

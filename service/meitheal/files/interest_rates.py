@@ -39,7 +39,7 @@ def check_not_interest(
         f"{heading} seems to hold yearly interest rates, which are neither levels nor returns. "
         "Use a total return index, or each period's own return."
     )
-    if is_yearly:
+    if is_yearly and (values >= 0).all():
         raise InvalidFile(
             f"{cause} Its header says that the figures are for a year.", field="column"
         )

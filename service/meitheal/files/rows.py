@@ -25,9 +25,9 @@ _TOTAL = (
 )
 _COMMENT = r"(?i)^# |^```|^page \d+( of \d+)?$"
 _LABEL = re.compile(
-    r"(?i)^```|^(count|rows|records|end|eof|(row|record|line) count|[^\d:]+:)$|^# |©|^page \d|"
+    r"(?i)^```|^(count|rows|records|lines|end|eof|(row|record|line) count|[^\d:]+:)$|^# |©|^page \d|"
     r"^(number of|generated|printed|created|exported|run date|prepared|copyright)\b|"
-    r"^(source|notes?|count|rows|records):|^\W*end of\b"
+    r"^(source|notes?|count|rows|records|lines|\w+ count):|^\W*end of\b"
 )
 _COUNT = re.compile(
     r"(?i)(?:(?:number|no\.?) of )?(?:records|rows|lines|(?:record|row|line) count)\W*(\d{1,9})"
@@ -36,6 +36,8 @@ _SUB_HEADING = (
     r"(?i)^[^\d:]+:( |$)|^[*=-]{2,}.*\pL|^(department|dept|division|branch|section|site|location|"
     r"team|cost cent(re|er)|pay group|abteilung|kostenstelle|d[ée]partement|service|afdeling)\b\.? "
 )
+_CLOSING = r"(?i)^\W*(end of|source|notes?|count|rows|records|lines|\w+ count|number of|no\.? of)\b"
+_ONE_WORD_KEY = r"^\s*\S*\d\S*\s*$"
 _SENTENCE = re.compile(r"[a-z]{2,} [a-z]{2,}")
 _UNIT = r"^[(\[]?(\p{Sc}|%|-|EUR|GBP|USD|AUD|[Ee]uros?|no\.|units?)[)\]]?$"
 _MAX_NOTES = 1000
@@ -123,15 +125,11 @@ def _sub_headings(cells: pl.DataFrame, odd: pl.DataFrame, fields: list[str]) -> 
         return alone[ROW].clear()
     is_heading = text.str.contains(_SUB_HEADING)
     # A bare "Sales" could be a member with no amount, unless the table opens with such a row and
-    # every reference has a digit.
-    if alone[ROW][0] < lines[ROW][0]:
-        keys = lines.filter(trimmed(fields[1]).str.contains(r"\d") & (pl.col(ROW) < lines[ROW][-1]))
-        if keys[fields[0]].str.contains(r"\d").all() and re.search(
-            r"\d", lines[fields[0]][0] or ""
-        ):
-            is_heading |= text.str.contains(r"^\D+$")
-    last = lines.filter(pl.col(fields[1]).is_not_null())[ROW].max() or 0
-    return alone.filter(is_heading, pl.col(ROW) < last)[ROW]
+    # every reference is one word with a digit.
+    keys = lines.filter(pl.col(fields[1]).is_not_null())
+    if alone[ROW][0] < lines[ROW][0] and keys[fields[0]].str.contains(_ONE_WORD_KEY).all():
+        is_heading |= ~text.str.contains(_ONE_WORD_KEY) & (pl.col(ROW) < (keys[ROW].max() or 0))
+    return alone.filter(is_heading, ~text.str.contains(_CLOSING))[ROW]
 
 
 def _notes(cells: pl.DataFrame, fields: list[str], references: list[str]) -> pl.Series:
@@ -142,7 +140,7 @@ def _notes(cells: pl.DataFrame, fields: list[str], references: list[str]) -> pl.
         prose.insert(0, tail.pop())
     data = cells.head(cells.height - len(prose))
     # Where references look like words, it takes a gap or a sentence to tell a note from them.
-    wordy = key in references and not data[key].str.contains(r"^\s*\S*\d\S*\s*$").all()
+    wordy = key in references and not data[key].str.contains(_ONE_WORD_KEY).all()
     notes: list[int] = []
     previous = data[ROW][-1] if data.height else None
     for row in prose:

@@ -27,6 +27,10 @@ def _may_not_be_in_payment(frame: pl.DataFrame, name: str, said: frozenset[str])
     paid = frame.filter(pl.col(name) > 0)
     if "payment" in said or paid.filter(~has_retired).is_empty():
         return None
+    if "contribution" in said:
+        return Doubt(
+            "stands under a heading for contributions, so it may not be a pension in payment"
+        )
     age = date.today().year - pl.col("date_of_birth").dt.year()
     young = paid.filter(~has_retired, age < _YOUNGEST_USUAL_PENSIONER)
     # One early pension, with a balance to pay it from, is no surprise among older pensioners.

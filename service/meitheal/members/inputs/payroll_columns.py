@@ -64,6 +64,7 @@ COLUMNS = (
         fallbacks="gross salary,gross wages,pensionable salary,pensionable wages,pensionable gross,"
         "qualifying pay",
         loose="earnings,pay,gross,gross pay,gross earnings,salary,wages,gross salary,gross wages",
+        telling_words="pensionable,qualifying,contributory",
         per="month",
         check=_may_be_yearly,
     ),
