@@ -146,6 +146,10 @@ def test_two_numbers_that_look_split_are_read_once_the_first_has_its_decimals(re
     assert read("member,pay,bonus / A1,950.00 / A2,5.00,234.50").frame["earnings"][1] == 5_00
 
 
+def test_where_every_row_is_full_a_small_amount_is_not_taken_for_thousands(read):
+    assert read("member,pay,tax / A1,950,95.00 / A2,5,120.50").frame["earnings"][1] == 5_00
+
+
 def test_faulty_rows_go_to_the_callers_faults_but_a_wrong_total_is_raised(typed):
     faults, text = Faults(), "member,pay,ee / A1,5,x / A2,6,1 / Total,{},2"
     table = read_table(typed(text.format(11)), COLUMNS, ImportOptions(), faults=faults)
