@@ -125,9 +125,8 @@ def _begins_table(
     if not _mostly_dates(heading):
         return False
     before = block.headings[heading.position - 1] if heading.position else None
-    if (before in dated and before in written) or 2 * len(set(heading.cells)) <= len(
-        heading.cells
-    ) > 1:
+    is_repeated = len(heading.cells) >= 2 * len(set(heading.cells))
+    if before in written or is_repeated:
         return False  # the end of a period, or the day of the download
     if _names_dates(heading.own) or (heading.own == dated[0].own and heading is not dated[0]):
         return heading in written or bool(heading.own)
@@ -179,9 +178,8 @@ def _holds_records(block: Block, below: Sequence[Block]) -> bool:
 
 def _continues(above: Block, below: Block) -> bool:
     """Whether a title stands between two pages of one table, whose dates then do not overlap."""
-    return not set(_days(above)) & set(_days(below)) and bool(
-        re.search(r"(?i)page|continued", below.title)
-    )
+    is_a_page = bool(re.search(r"(?i)page|continued", below.title))
+    return is_a_page and not set(_days(above)) & set(_days(below))
 
 
 def _fitting(found: Sequence[Block], column: str | None) -> list[Block]:
