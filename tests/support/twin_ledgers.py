@@ -278,7 +278,6 @@ class Twins:
         lines = [
             (it.name, line) for it in self.people for line in it.lines if line.number == number
         ]
-        assert not self.true.post_lines(number, "main", lines)
         events = [
             {"member": it.name, **body}
             for it in self.people
@@ -286,7 +285,9 @@ class Twins:
             if at == number
         ]
         self.seen.update(f"true {each['type']}" for each in events)
-        self.true.post_events(events)
+        self.true.post_events([each for each in events if each["type"] == "rejoin"])
+        assert not self.true.post_lines(number, "main", lines)
+        self.true.post_events([each for each in events if each["type"] != "rejoin"])
 
     def book_lines(self, number, batch, lines, for_number=None):
         """`lines` has a person, the reference used, and a line."""
