@@ -2,6 +2,8 @@
 
 import multiprocessing
 import socket
+from collections.abc import Iterator
+from contextlib import contextmanager
 from fractions import Fraction
 from statistics import median
 
@@ -52,13 +54,20 @@ def aged(api: httpx.Client, months: int) -> Scheme:
     return scheme
 
 
-def against_a_bare_route(api: httpx.Client, database_url: str) -> None:
+@contextmanager
+def bare_route(database_url: str) -> Iterator[str]:
     listener = socket.create_server(("127.0.0.1", 0))
     server = multiprocessing.get_context("spawn").Process(
         target=serve_bare_route, args=(database_url, listener), daemon=True
     )
     server.start()
-    url = f"http://127.0.0.1:{listener.getsockname()[1]}"
+    try:
+        yield f"http://127.0.0.1:{listener.getsockname()[1]}"
+    finally:
+        server.terminate()
+
+
+def against_a_bare_route(api: httpx.Client, url: str) -> None:
     bare, scheme = httpx.Client(base_url=url, timeout=60, trust_env=False), Scheme.create(api)
     # Interleaved, so that both meet the same noise.
     times = [
@@ -68,7 +77,6 @@ def against_a_bare_route(api: httpx.Client, database_url: str) -> None:
         )
         for n in range(MONTHS)
     ]
-    server.terminate()
     baseline, ours = map(median, zip(*times, strict=True))
     print(f"Bare route {baseline * 1000:.2f} ms; a month in one call {ours * 1000:.2f} ms")
     at_least("Rate against the bare route", baseline / ours, 0.25)
@@ -98,6 +106,7 @@ def lif_payouts(api: httpx.Client) -> None:
 
 if __name__ == "__main__":
     with scratch_service() as service:
-        against_a_bare_route(service.api, service.settings["database_url"])
+        with bare_route(service.settings["database_url"]) as bare_url:
+            against_a_bare_route(service.api, bare_url)
         old_against_young(service.api)
         lif_payouts(service.api)

@@ -314,8 +314,37 @@ def other_keys(api, keys):
     ok(api.delete("/v1/keys/revoked"))
 
 
+def restated(api, keys):
+    """Since release 0.2: every kind of restatement, and payrolls with all that they can carry."""
+    members = {
+        "worker": {"date_of_birth": "1980-01-01", "opening_balance": 50_000},
+        "twin": {"date_of_birth": "1980-01-01"},
+        "retiree": {"date_of_birth": "1950-01-01", "opening_balance": 90_000},
+    }
+    ledger = take_on(api, "restated", members)
+    file = "employer_reference,member,earnings,pay_date,line reference\n"
+    file += (
+        "Acme,worker,1000,2020-01-24,w1\nBolt,twin,500,2020-01-24,w1\nBolt,nobody,1,2020-01-24,w2\n"
+    )
+    ok(ledger.send("PUT", "months/2020-01/payrolls/all?on_error=hold", content=file))
+    retirement = ok(ledger.event("retiree", "retirement", drawdown_rate="0.05", reference="r1"))
+    declare(ledger, "2020-01", 118_000)
+    ok(ledger.post(f"members/retiree/events/{retirement['id']}/reversal", reason="Too soon"))
+    ok(ledger.event("retiree", "write_off", amount=100))
+    ok(ledger.event("twin", "merge", into="worker"))
+    ok(
+        ledger.post(
+            "months/2020-01/contributions/all/reversal?employer=Acme", reason="r", cash="refund"
+        )
+    )
+    ok(ledger.payroll("2020-02", {"worker": 200}, "late", for_month="2020-01"))
+    ok(ledger.put("months/2020-02/suspense-fundings/f", amount=100, source="Us", reason="r"))
+    ok(ledger.post("reviews", effective_month="2020-02", member_rules={"suspension": True}))
+    declare(ledger, "2020-02", 119_000)
+
+
 BOOKS = [totals, adaptive, lives, taken_on, two_keys, wound_up, winding_up]
-BOOKS += [pool, two_key_pool, plans, other_keys]
+BOOKS += [pool, two_key_pool, plans, other_keys, restated]
 
 
 def take_on(api, name, members, protection_fund=0, **terms):

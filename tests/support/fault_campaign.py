@@ -76,12 +76,24 @@ def ledger_month(book, number, chance):
     lines = [{"member": f"m{number}", "earnings": earnings}]
     batch = ok(book.put(f"months/{month}/contributions/main", items=lines))
     ok(book.post(f"members/m{number}/events", type="voluntary_contribution", amount=earnings))
+    # Last month's payroll bounced and came again, late, with 1,000 more. That brings in 105.
+    if number:
+        last = f"months/{month_name(number - 1)}/contributions/main"
+        (line,) = book.items(f"{last}/lines")
+        ok(book.post(f"{last}/reversal", reason="Bounced", cash="never_received"))
+        late = [{"member": line["member"], "earnings": str(Decimal(line["earnings"]) + 1000)}]
+        query = {"for_month": month_name(number - 1)}
+        ok(
+            book.send(
+                "PUT", f"months/{month}/contributions/late", json={"items": late}, params=query
+            )
+        )
     ok(book.post(f"months/{month}/dealing"))
     ok(book.put(f"months/{month}/valuation", market_value=500 * number + 500, confirm_outlier=True))
     declared = ok(book.post(f"months/{month}/declaration"))
-    assert Decimal(declared["contributions"]) == Decimal(batch["contributions"]) + earnings, (
-        "a write counted twice, or not at all"
-    )
+    assert Decimal(declared["contributions"]) == Decimal(
+        batch["contributions"]
+    ) + earnings + 105 * bool(number), "a write counted twice, or not at all"
     return f"months/{month}", declared
 
 

@@ -18,6 +18,7 @@ from meitheal.members.reports.monthly import month_of
 from meitheal.members.roll import lookup
 from meitheal.members.schemas.members import Entry
 from meitheal.members.schemas.restatements import Restatement
+from meitheal.members.storage import event_store
 from meitheal.members.tables import member_events, payroll_batches, restated_members, reversals
 from meitheal.schemes.state import SchemeState
 
@@ -67,6 +68,19 @@ def list_restatements(
 
 
 def causes(
+    connection: Connection, scheme: SchemeState, selection: Selection, first: Month, last: Month
+) -> Causes:
+    """What is put right on a merged record is a cause for its survivor too."""
+    merges = event_store.read_merges(connection, scheme, selection)
+    everyone = Selection.of(np.concatenate([selection.ids, event_store.members_of(merges).ids]))
+    found = _own_causes(connection, scheme, everyone, first, last)
+    for (who, month), why in list(found.items()):
+        if (survivor := event_store.survivors_in(month, merges).get(who)) is not None:
+            found[survivor, month] += [each for each in why if each not in found[survivor, month]]
+    return found
+
+
+def _own_causes(
     connection: Connection, scheme: SchemeState, selection: Selection, first: Month, last: Month
 ) -> Causes:
     found: Causes = defaultdict(list)
