@@ -483,7 +483,11 @@ class Twins:
             assert (second["status"], second["pension_balance"]) == ("merged", "0.00")
             owed = Decimal(theirs["owed"]) + Decimal(second["owed"]) - Decimal(ours["owed"])
             paid = self.mistaken.paid[person.name] - person.not_from_the_scheme
-            assert paid - owed == self.true.paid[person.name], person
+            # Pay dated after a death is refused once the death is known, so there is none to refund.
+            booked = Counter(line for lines in person.booked_lines.values() for line in lines)
+            refused = list((Counter(person.lines) - booked).elements())
+            assert all(line.pay_date > person.events[-1][1]["date"] for line in refused)
+            assert paid - owed + sum(it.amount for it in refused) == self.true.paid[person.name], person
             owed_more += owed
         assert self.mistaken.cash + owed_more + self.outside_cash == self.true.cash
         for books in (self.true, self.mistaken):
