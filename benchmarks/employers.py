@@ -67,15 +67,15 @@ def rate(
     clients: list[httpx.Client], send: Callable[[httpx.Client, int], object], start: int
 ) -> float:
     def work(at: int) -> None:
-        for number in range(start + at, start + ROUND, CLIENTS):
+        for number in range(start + at, start + ROUND, len(clients)):
             send(clients[at], number)
 
     with ThreadPoolExecutor(CLIENTS) as pool:
-        return ROUND / seconds(lambda: list(pool.map(work, range(CLIENTS))))
+        return ROUND / seconds(lambda: list(pool.map(work, range(len(clients)))))
 
 
 def small_batches(service: Service, country: Country, bare_url: str, start: int) -> float:
-    """Against the bare route, in alternate rounds."""
+    """Against the bare route from one client, as in `monthly_cycle`, in alternate rounds."""
     ours = [service.client(ADMIN_KEY) for _ in range(CLIENTS)]
     bare = [httpx.Client(base_url=bare_url, trust_env=False) for _ in range(CLIENTS)]
 
@@ -88,9 +88,13 @@ def small_batches(service: Service, country: Country, bare_url: str, start: int)
         ok(api.put(f"/{number}", json={"amount": "1"}))
 
     starts = range(start, start + ROUND * ROUNDS, ROUND)
-    pairs = [(rate(ours, batch, each), rate(bare, row, each)) for each in starts]
-    batches, rows = map(median, zip(*pairs, strict=True))
-    print(f"{batches:.0f} batches a second; the bare route, {rows:.0f} rows")
+    rates = [
+        (rate(ours, batch, each), rate(bare[:1], row, each), rate(bare, row, each + 10**6))
+        for each in starts
+    ]
+    batches, rows, rows_at_once = map(median, zip(*rates, strict=True))
+    print(f"{batches:.0f} batches a second. The bare route: {rows:.0f} from one client, ", end="")
+    print(f"{rows_at_once:.0f} from four ({batches / rows_at_once:.2f} of that)")
     return batches / rows
 
 

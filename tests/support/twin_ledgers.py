@@ -487,7 +487,9 @@ class Twins:
             booked = Counter(line for lines in person.booked_lines.values() for line in lines)
             refused = list((Counter(person.lines) - booked).elements())
             assert all(line.pay_date > person.events[-1][1]["date"] for line in refused)
-            assert paid - owed + sum(it.amount for it in refused) == self.true.paid[person.name], person
+            assert paid - owed + sum(it.amount for it in refused) == self.true.paid[person.name], (
+                person
+            )
             owed_more += owed
         assert self.mistaken.cash + owed_more + self.outside_cash == self.true.cash
         for books in (self.true, self.mistaken):

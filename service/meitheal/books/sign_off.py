@@ -6,25 +6,25 @@ posted, replaced, withdrew or confirmed any of its inputs are its *contributors*
 
 from collections.abc import Collection
 
-from sqlalchemy import Connection, bindparam, exists, select
+from sqlalchemy import Connection, select
 
 from meitheal.access.work import Work
 from meitheal.books.refusals import SecondKeyRequired
 from meitheal.books.tables import contributors
+from meitheal.db.bulk import driver
 from meitheal.errors import PreconditionFailed, PreconditionRequired
 
 SIGN_OFF_REFUSALS = (SecondKeyRequired, PreconditionFailed, PreconditionRequired)
 
-_VALUES = {column.name: bindparam(column.name, type_=column.type) for column in contributors.c}
-_IS_NOTED = exists().where(*(contributors.c[name] == value for name, value in _VALUES.items()))
-_NOTE = contributors.insert().from_select(
-    list(_VALUES), select(*_VALUES.values()).where(~_IS_NOTED)
+_NOTE = (
+    "INSERT INTO contributors SELECT %(book)s, %(link)s, %(key)s WHERE NOT EXISTS "
+    "(SELECT FROM contributors WHERE book_id = %(book)s AND link = %(link)s AND key = %(key)s)"
 )
 
 
 def contribute(work: Work, book_id: int, link: int) -> None:
     """Every operation that changes an input calls this, with the link that will seal the input."""
-    work.connection.execute(_NOTE, {"book_id": book_id, "link": link, "key": work.caller.key})
+    driver(work.connection).execute(_NOTE, {"book": book_id, "link": link, "key": work.caller.key})
 
 
 def noted_contributors(connection: Connection, book_id: int, link: int) -> set[str]:
