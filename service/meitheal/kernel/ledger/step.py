@@ -46,7 +46,7 @@ Refused = list[tuple[LedgerEvent, RuleBroken]]
 
 
 @dataclass(frozen=True)
-class Facts:
+class MonthFacts:
     """What is known of one month."""
 
     lines: Lines
@@ -58,7 +58,7 @@ class Facts:
 
 
 @dataclass(frozen=True)
-class Worked:
+class WorkedMonth:
     movements: list[AccountMovement]
     refused: Refused
     # By line. The money of both kinds goes back to its payers.
@@ -68,8 +68,8 @@ class Worked:
 
 
 def work_out(
-    accounts: Accounts, facts: Facts, pasts: Pasts, setting: Setting, last_month: lif.Rates
-) -> Worked:
+    accounts: Accounts, facts: MonthFacts, pasts: Pasts, setting: Setting, last_month: lif.Rates
+) -> WorkedMonth:
     """The accounts have begun the month. They are left at the point where its money moves."""
     movements = _close_merged(accounts, facts.survivors, setting.month)
     events, refused = _as_survivors_events(facts.events, facts.survivors)
@@ -89,7 +89,7 @@ def work_out(
     made, broken = apply_events(accounts, events, pasts, setting)
     pay(accounts, setting.month, setting.rules, last_month)
     _record_payments(accounts, made, pasts, facts.watched, setting.month)
-    return Worked(movements + made, refused + broken, is_barred, is_after_death, overdrawn)
+    return WorkedMonth(movements + made, refused + broken, is_barred, is_after_death, overdrawn)
 
 
 def may_be_paid(

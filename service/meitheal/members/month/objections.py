@@ -33,8 +33,8 @@ class Objections:
     def note(
         self,
         month: Month,
-        facts: step.Facts,
-        worked: step.Worked,
+        facts: step.MonthFacts,
+        worked: step.WorkedMonth,
         accounts: Accounts,
         is_new: Flags,
         blocks_dealing: bool,

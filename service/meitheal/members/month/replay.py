@@ -87,7 +87,7 @@ class Replay:
         differences = Differences(self.selection.ids, survivors)
         for then in (first + offset for offset in range(month.since(first))):
             self._begin(accounts, then, starts, seats, enrolments)
-            facts = step.Facts(
+            facts = step.MonthFacts(
                 lines.where(lines.true_month == then.index),
                 by_month[then],
                 survivors,
@@ -223,7 +223,7 @@ class Replay:
             yield from ((month, each) for each in movements)
 
     def _object(
-        self, month: Month, facts: step.Facts, worked: step.Worked, accounts: Accounts
+        self, month: Month, facts: step.MonthFacts, worked: step.WorkedMonth, accounts: Accounts
     ) -> None:
         """An older line that can no longer count is refunded, so only new ones are objected to."""
         lines, objections = facts.lines, self.objections

@@ -168,7 +168,7 @@ class _Runner:
             pasts[each.member_id].note(each)
 
         deaths = [each for each in events if isinstance(each, Death)]
-        facts = step.Facts(lines, [it for it in events if not it.for_month], survivors, deaths)
+        facts = step.MonthFacts(lines, [it for it in events if not it.for_month], survivors, deaths)
         worked = step.work_out(accounts, facts, pasts, setting, last_month)
         objections.note(
             month, facts, worked, accounts, np.ones(len(lines), bool), blocks_dealing=True
