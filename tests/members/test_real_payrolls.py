@@ -182,3 +182,20 @@ def test_a_leavers_last_pay_counts_in_the_month_after_if_it_is_dated(ledger):
     assert codes(send(ledger, [line(100, pay_date="2020-02-01")], path)) == ["member_left"]
     ok(send(ledger, [line(100, pay_date="2020-01-31")], path))
     assert ledger.declare("2020-02")["contributions"] == "10.50"
+
+
+def test_a_payroll_that_is_sent_again_as_a_late_one_draws_a_warning(ledger):
+    ok(ledger.payroll("2020-01", {"a": 100}))
+    ledger.declare("2020-01")
+    assert warnings(ledger.payroll("2020-02", {"a": 100})) == []
+    late = ledger.payroll("2020-02", {"a": 100}, for_month="2020-01")
+    assert (warnings(late), ok(late)["for_month"]) == (["duplicate_content"], "2020-01")
+    assert ledger.items("months/2020-02/contributions")[0]["for_month"] == "2020-01"
+
+
+def test_pay_before_the_first_rates_and_an_unread_employer_column_draw_warnings(new_ledger):
+    rules = {"contribution_rates": [{"from_month": "2020-01"}]}
+    ledger = new_ledger(member_rules=rules).with_members("a")
+    file = "employer_reference,member,earnings,pay_date\nE2,a,100,2019-12-24\n"
+    reply = ledger.send("PUT", PATH, content=file)
+    assert warnings(reply) == ["employer_column_ignored", "pay_before_rates"]

@@ -126,7 +126,7 @@ def test_a_wrong_death_is_reversed_and_what_is_owed_is_recovered_or_written_off(
     assert "restatements" in [each["code"] for each in ok(ledger.get("months/2020-04"))["warnings"]]
     (preview,) = ledger.items("months/2020-04/restatements")
     assert (preview["arrears"], preview["owed"]) == ("1500.00", "120000.00")
-    assert preview["explanation"].startswith("The death recorded for 2020-01 was a mistake")
+    assert preview["explanation"].startswith("The death that was booked in 2020-01 was a mistake")
     ledger.declare("2020-04")
     assert ledger.items("months/2020-04/restatements") == [preview]
     assert ledger.payments("2020-04") == {("a", "arrears"): "1500.00", ("a", "pension"): "500.00"}
@@ -264,6 +264,11 @@ def test_a_reversal_can_be_tried_and_withdrawn_until_it_is_dealt(taking_on):
     ok(ledger.post(REVERSAL, reason="r", cash="refund"), 201)
     assert ledger.payments("2020-03") == {("a", "refund"): "105.00"}
     assert ledger.declare("2020-03")["net_cashflow"] == "0.00"
+    # Wrong once more, and mended once more: that refund is not paid, or listed, a second time.
+    for month, cash in (("2020-04", "never_received"), ("2020-05", "refund")):
+        ok(ledger.post(REVERSAL, reason="r", cash=cash), 201)
+        ledger.declare(month)
+    assert (ledger.payments("2020-05"), ledger.items("months/2020-05/refunds")) == ({}, [])
 
 
 def test_a_funding_takes_back_no_more_than_was_funded(taking_on):

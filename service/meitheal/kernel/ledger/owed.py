@@ -63,7 +63,11 @@ def _parts(member: Member, event: Recovery | WriteOff, setting: Setting) -> list
     owed = sum(debts.values())
     left = event.amount or owed
     if not 0 < left <= owed:
-        raise AmountTooLarge(f"{money_text(owed)} is owed for this member.", field="amount")
+        raise AmountTooLarge(
+            f"{money_text(owed)} is owed for this member. To recover money that has been written "
+            "off, undo the write-off first.",
+            field="amount",
+        )
     if isinstance(event, Recovery) and event.set_off:
         if not member.balance:
             raise AmountTooLarge("The account is empty: recover it in cash.", field="set_off")

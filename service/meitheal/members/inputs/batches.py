@@ -40,7 +40,7 @@ def content_hashes(sent: SentLines) -> list[str]:
     order, edges = _by_batch(lines, len(sent.employers))
     plain = np.empty(len(lines), ">i4,>i8")
     plain["f0"], plain["f1"] = lines.member_id[order], lines.earnings[order]
-    more = [lines.months_late, lines.days_before, *lines.off_rate.values()]
+    more = [lines.days_before, *lines.off_rate.values()]
     extras = (
         np.stack(more, axis=1, dtype=">i8")[order] if any(each.any() for each in more) else None
     )

@@ -94,7 +94,8 @@ def check_stored(
             )
 
     overdrawn = {
-        who: f"is too much. {overdrawn_detail(when)}" for who, when in found.overdrawn.items()
+        who: f"cannot be taken back. {overdrawn_detail(when)}"
+        for who, when in found.overdrawn.items()
     }
     reject(lines.earnings < 0, "earnings", overdrawn, "negative_earnings")
     broken = {

@@ -19,7 +19,7 @@ from meitheal.members.inputs import batches, eligibility
 from meitheal.members.inputs.batches import AMOUNTS, Columns
 from meitheal.members.inputs.line_faults import LineFaults
 from meitheal.members.inputs.payroll_columns import COLUMNS, EMPLOYER_COLUMN, in_month
-from meitheal.members.inputs.sent_lines import SentLines, date_warnings, read_sent
+from meitheal.members.inputs.sent_lines import SentLines, read_sent, sent_warnings
 from meitheal.members.ledger import lock_restatements, open_ledger, require_dealt, require_undealt
 from meitheal.members.refusals import BatchNotFound, ReversalPending
 from meitheal.members.reports.batches import find_batch, present_batch
@@ -43,11 +43,12 @@ _IN_MONTH = payroll_batches.select().filter_by(
 )
 _OF_EMPLOYER = _IN_MONTH.filter_by(employer_reference=bindparam("whose"))
 _TWINS = (
-    "SELECT name, employer_reference FROM payroll_batches AS twin "
+    "SELECT name, month, employer_reference FROM payroll_batches AS twin "
     "JOIN unnest(%s::text[], %s::text[]) AS new (content_hash, employer_reference) "
     "USING (content_hash, employer_reference) "
     # The sum keeps the planner to the index of contents, and off that of the month's names.
-    "WHERE scheme_id + 0 = %s AND month = %s AND name <> %s AND lines > 0 LIMIT 5"
+    "WHERE scheme_id + 0 = %s AND coalesce(for_month, month) = %s AND (month, name) <> (%s, %s) "
+    "AND lines > 0 LIMIT 5"
 )
 
 
@@ -147,10 +148,15 @@ def _post(
         require_undealt(scheme, month, remedy)
     sent = read_sent(connection, scheme, month, table, options, employer)
     as_sent = batches.content_hashes(sent)
-    if _is_repeat(sent, as_sent, old, may_hold, is_dealt=month < scheme.first_undealt):
+    is_as_late = all(each.for_month == options.for_month for each in old)
+    if is_as_late and _is_repeat(
+        sent, as_sent, old, may_hold, is_dealt=month < scheme.first_undealt
+    ):
         columns = _columns_of(old)
         return _Posted(
-            columns, old[0].posted_by, _twin_warnings(connection, scheme, month, name, columns)
+            columns,
+            old[0].posted_by,
+            _twin_warnings(connection, scheme, month, name, options, columns),
         )
     require_undealt(scheme, month, f"Reverse the batch, and p{remedy[1:]}")
     if options.for_month:
@@ -174,7 +180,9 @@ def _post(
         work, scheme, sent, sent.where(~is_repeat), unsure, as_sent, same, may_hold
     )
 
-    warnings = _twin_warnings(connection, scheme, month, name, columns) + date_warnings(sent, month)
+    warnings = _twin_warnings(connection, scheme, month, name, options, columns) + sent_warnings(
+        sent, scheme, month
+    )
     if repeats := np.count_nonzero(is_repeat):
         detail = (
             f"Lines left out, because another batch has a line with their reference: {repeats:,}."
@@ -281,22 +289,28 @@ def _file_totals(month: Month, name: str, for_month: Month | None, columns: Colu
 
 
 def _twin_warnings(
-    connection: Connection, scheme: SchemeState, month: Month, name: str, columns: Columns
+    connection: Connection,
+    scheme: SchemeState,
+    month: Month,
+    name: str,
+    options: PayrollFileOptions,
+    columns: Columns,
 ) -> list[Notice]:
     values = (
         columns["content_hash"],
         columns["employer_reference"],
         scheme.id,
+        (options.for_month or month).first_day,
         month.first_day,
         name,
     )
     return [
         Notice(
             code="duplicate_content",
-            detail=f"The batch '{twin}'{f' of {employer}' if employer else ''} has the same lines, and "
-            "both count. Withdraw one if it was sent twice.",
+            detail=f"The batch '{twin}'{f' of {employer}' if employer else ''} in {day:%Y-%m} has the same "
+            "lines, and both count. Withdraw one if it was sent twice.",
         )
-        for twin, employer in bulk.fetch_rows(connection, _TWINS, *values)
+        for twin, day, employer in bulk.fetch_rows(connection, _TWINS, *values)
     ]
 
 

@@ -11,6 +11,7 @@ from sqlalchemy import Connection
 from meitheal.fields import Notice
 from meitheal.files.cells import ROW
 from meitheal.files.table import Table, shown
+from meitheal.files.vocabulary import plain
 from meitheal.kernel.ledger.contributions import PAYERS, amounts_sent
 from meitheal.kernel.ledger.lines import Lines, first_days
 from meitheal.kernel.money import money_text, to_cents
@@ -111,16 +112,26 @@ def read_sent(
     return _with_amounts(sent, scheme)
 
 
-def date_warnings(sent: SentLines, month: Month) -> list[Notice]:
-    lines = sent.lines
-    if not lines.days_before.any() or lines.months_late.any():
-        return []
-    old = np.count_nonzero(lines.pay_month < (month - _OLD_AFTER_MONTHS).index)
-    detail = (
-        f"Lines paid more than three months before {month}: {old:,}. They earn interest only from "
-        f"{month}. If they should have been dealt earlier, withdraw them and send them with for_month."
-    )
-    return [Notice(code="old_pay_dates", detail=detail)] if old else []
+def sent_warnings(sent: SentLines, scheme: SchemeState, month: Month) -> list[Notice]:
+    lines, reading, found = sent.lines, sent.table.reading, {}
+    if reading and any(plain(each) == "employerreference" for each in reading.ignored_columns):
+        found["employer_column_ignored"] = (
+            "Every line is booked to one employer, whatever its employer_reference. For a file of "
+            f"many employers, withdraw this and use months/{month}/payrolls."
+        )
+    paid = lines.pay_month if lines.days_before.any() else lines.month[:0]
+    first = scheme.rules.members.contribution_rates[0][0]
+    if early := np.count_nonzero(paid < first.index):
+        found["pay_before_rates"] = (
+            f"Lines paid before the rates begin in {first}, and charged at the first rates: {early:,}."
+        )
+    old = np.count_nonzero(paid < (month - _OLD_AFTER_MONTHS).index)
+    if old and not lines.months_late.any():
+        found["old_pay_dates"] = (
+            f"Lines paid more than three months before {month}: {old:,}. They earn interest only from "
+            f"{month}. If they should have been dealt earlier, withdraw them and send them with for_month."
+        )
+    return [Notice(code=code, detail=detail) for code, detail in found.items()]
 
 
 def _whole(column: pl.Series, empty: int) -> Ints:
@@ -195,7 +206,8 @@ def _with_amounts(sent: SentLines, scheme: SchemeState) -> SentLines:
     room = scheme.member_rules(month).amount_tolerance
     near = f"within {money_text(room)} of " if room else ""
     detail = pl.format(
-        f"must be {near}{{}}, the scheme's rate on these earnings", shown("due", "money")
+        f"must be {near}{{}}, the scheme's rate on these earnings, rounded by its contribution_rounding",
+        shown("due", "money"),
     )
     has_earnings = frame["earnings"].is_not_null().to_numpy()[sent.rows]
     for payer in given:

@@ -39,7 +39,6 @@ _SUBJECTS = {
     "recovery": "The amount recovered",
     "write_off": "The amount written off",
     "cap_refund": "Refunds on earnings over the yearly cap",
-    "merge": "The amount brought from another record",
 }
 
 
@@ -49,7 +48,9 @@ def effects(movements: Sequence[AccountMovement]) -> Iterator[str]:
         if each.is_restated and each.plain_type in _SUBJECTS and (change := _growth(each)):
             more = "more" if change > 0 else "less"
             yield f"{_SUBJECTS[each.plain_type]} should have been {money_text(abs(change))} {more}."
-        elif each.type == "merge" and (moved := each.cash):
+        elif each.type == "paid_after_death":
+            yield f"{money_text(each.size)} was paid after the death. It is put back for the estate, and is owed."
+        elif each.plain_type == "merge" and (moved := each.cash):
             yield f"{money_text(abs(moved))} moves {'from' if moved > 0 else 'to'} the other record."
     if change := sum(it.pension_account + it.lif_account for it in movements if is_restatement(it)):
         yield f"To put this right, the balance goes {'up' if change > 0 else 'down'} by {money_text(abs(change))}."
@@ -59,7 +60,7 @@ def effects(movements: Sequence[AccountMovement]) -> Iterator[str]:
             yield f"{money_text(each.size)} {paid} to {_PARTIES[each.party]}."
     for party, owed in debts_made(movements).items():
         yield (
-            f"{money_text(owed)} too much was paid to {_PARTIES[party]}, and is owed to the scheme."
+            f"{money_text(owed)} is now owed to the scheme by {_PARTIES[party]}, who received too much."
             if owed > 0
             else f"{money_text(-owed)} that was owed by {_PARTIES[party]} is cancelled."
         )

@@ -1,5 +1,8 @@
 """Splitting a month's refunds of contributions by batch and by payer."""
 
+from collections import defaultdict
+from dataclasses import replace
+
 import numpy as np
 import polars as pl
 from sqlalchemy import Connection, select
@@ -13,6 +16,7 @@ from meitheal.kernel.ledger.accounts import Accounts
 from meitheal.kernel.ledger.contributions import PAYERS, amounts_sent, refunds_by_line
 from meitheal.kernel.ledger.movements import OVERPAYMENTS, AccountMovement
 from meitheal.kernel.ledger.step import survivors_of
+from meitheal.kernel.money import share, total
 from meitheal.kernel.months import Month
 from meitheal.kernel.numbers import Ints
 from meitheal.members.ledger import open_ledger
@@ -38,7 +42,7 @@ def list_refunds(
 
     def refunds(selection: Selection) -> pl.DataFrame:
         accounts, movements = month_of(connection, scheme, month, selection, [*PAYERS, "refund"])
-        returned = _by_batch([each for each in movements if each.plain_type in OVERPAYMENTS])
+        returned = _by_batch(_refunded(movements))
         uncounted = _by_batch([each for each in movements if each.type in OVERPAYMENTS])
         frame = pl.concat(
             [
@@ -88,6 +92,21 @@ def _over_the_cap(
         )
         for payer in PAYERS
     )
+
+
+def _refunded(movements: list[AccountMovement]) -> list[AccountMovement]:
+    """The overpayments that go back this month. What was set against a debt does not."""
+    due = defaultdict(list)
+    for each in movements:
+        if each.plain_type in OVERPAYMENTS and each.suspense_account > 0:
+            due[each.member_id].append(each)
+    paid = []
+    for refund in (each for each in movements if each.type == "refund"):
+        own = due[refund.member_id]
+        weights = np.array([each.suspense_account for each in own], np.int64)
+        parts = share(min(refund.size, total(weights)), weights).tolist() if own else []
+        paid += [replace(it, suspense_account=part) for it, part in zip(own, parts, strict=True)]
+    return paid
 
 
 def _by_batch(movements: list[AccountMovement]) -> pl.DataFrame:

@@ -75,7 +75,11 @@ def causes(
     everyone = Selection.of(np.concatenate([selection.ids, event_store.members_of(merges).ids]))
     found = _own_causes(connection, scheme, everyone, first, last)
     for (who, month), why in list(found.items()):
-        if (survivor := event_store.survivors_in(month, merges).get(who)) is not None:
+        # The month before counts too, for a merge that this month undoes.
+        survivors = event_store.survivors_in(month - 1, merges) | event_store.survivors_in(
+            month, merges
+        )
+        if (survivor := survivors.get(who)) is not None:
             found[survivor, month] += [each for each in why if each not in found[survivor, month]]
     return found
 
@@ -99,9 +103,9 @@ def _own_causes(
     for who, month, since, employer, cash, kind, booked, for_month in connection.execute(marks):
         payroll = f"A payroll{f' from {employer}' if employer else ''} for {since}"
         found[who, month].append(
-            f"The {_words(kind)} recorded for {for_month or booked} was a mistake, and is undone."
+            f"The {_words(kind)} that was booked in {for_month or booked} was a mistake, and is undone."
             if kind
-            else f"{payroll} {_WHY_REVERSED.get(cash, 'came late')}."
+            else f"{payroll} {_WHY_REVERSED.get(cash, 'came late, or corrects earlier pay')}."
         )
     events = (
         member_events.select()
@@ -126,9 +130,7 @@ def _own_causes(
 
 def explanation(why: Sequence[str], movements: Sequence[AccountMovement]) -> str:
     changes = list(effects(movements)) or ["Nothing that was booked changes."]
-    return " ".join(
-        [*(why or ["Another record that is or was joined to this one is put right."]), *changes]
-    )
+    return " ".join([*(why or ["Earlier months are put right."]), *changes])
 
 
 def _words(kind: str) -> str:

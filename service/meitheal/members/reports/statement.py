@@ -56,7 +56,7 @@ def statement(
         with releasing_locks(connection):
             accounts = _history(connection, scheme, member_id, some[0].month, len(some))
         for at, (month, declared_return, deduction) in enumerate(some):
-            is_restated = any(map(is_restatement, moved[month]))
+            is_restated = any(is_restatement(it) or it.type == "cap_refund" for it in moved[month])
             if accounts.has_account[at] or is_restated:
                 shown = _present(accounts, at, month, moved[month], declared_return, deduction)
                 words = restatements.explanation(why[member_id, month], moved[month])
