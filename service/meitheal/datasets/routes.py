@@ -2,9 +2,11 @@ from typing import Annotated
 
 from fastapi import Query, Response
 
-from meitheal.datasets import mortality, scenarios, series
+from meitheal.datasets import economies, mortality, scenarios, series
 from meitheal.datasets.schemas import (
     Adjustments,
+    Economies,
+    EconomiesSummary,
     MarketSeries,
     Mortality,
     MortalitySummary,
@@ -15,6 +17,7 @@ from meitheal.datasets.schemas import (
 )
 from meitheal.datasets.store import DatasetExists, DatasetNotFound
 from meitheal.fields import Page
+from meitheal.files.economies import read_economies
 from meitheal.files.market import read_series
 from meitheal.files.options import ImportOptions
 from meitheal.files.scenarios import read_scenarios
@@ -29,6 +32,11 @@ DatasetName = Annotated[str, name_in_path("invented")]
 
 _INVENTED_RETURNS = "month,total_return\n" + "".join(
     f"{2020 + n // 12}-{n % 12 + 1:02d},{(n * 7 % 11 - 4) / 100}\n" for n in range(24)
+)
+_INVENTED_ECONOMIES = "country,year,equity_return,inflation\n" + "".join(
+    f"{country},{2000 + n},{(n * step % 11 - 4) / 20},0.02\n"
+    for country, step in (("Arcadia", 7), ("Borduria", 3))
+    for n in range(5)
 )
 
 
@@ -135,3 +143,31 @@ def put_scenario_set(
 def get_scenario_set(call: Call, name: DatasetName) -> ScenarioSet:
     """Read a scenario set's size, and how its file was read."""
     return call.read(scenarios.get_set, name)
+
+
+@routes.put(
+    "/economies/{name}", "analyst", DatasetExists, creates=True, file=FileBody(_INVENTED_ECONOMIES)
+)
+def put_economies(
+    call: Call, name: DatasetName, upload: Upload, options: Annotated[ImportOptions, Query()]
+) -> Economies:
+    """Store a long history of many countries, for the `history` study and for market models.
+
+    The file is the Jordà–Schularick–Taylor Macrohistory workbook, or a table of `country`, `year`,
+    `equity_return` and `inflation`, with `bond_yield` and `wage_growth` if you have them. Rates are
+    yearly fractions. A year with no return or no inflation is left out, and listed in `reading`.
+    """
+    call.dry_run = options.dry_run
+    return call.write(economies.put_economies, name, read_economies(upload.path, options))
+
+
+@routes.get("/economies/{name}", "reader", DatasetNotFound, reply=Economies, csv=True)
+def get_economies(call: Call, name: DatasetName) -> Economies | Response:
+    """Read every country's years, and how the file was read."""
+    return as_asked(call.request, call.read(economies.get_economies, name))
+
+
+@routes.listing("/economies", "reader", EconomiesSummary)
+def list_economies(call: Call, listing: Listing) -> Page[EconomiesSummary] | Response:
+    """List the datasets of economies."""
+    return listing.of(lambda window: call.read(economies.list_economies, window))

@@ -97,3 +97,33 @@ class ScenarioSet(Reply):
     series: list[str]
     hash: str
     reading: Reading
+
+
+class EconomyYear(Reply):
+    """Yearly rates, as fractions. The equity return includes dividends and inflation."""
+
+    country: str
+    year: int
+    equity_return: float
+    inflation: float
+    bond_yield: float | None
+    wage_growth: float | None
+
+
+class CountryYears(Reply):
+    country: str
+    first_year: int
+    last_year: int
+    years: int
+    missing_years: list[int] = Field(description="Between the first and the last.")
+
+
+class EconomiesSummary(Reply):
+    name: str
+    hash: str
+
+
+class Economies(EconomiesSummary):
+    reading: Reading
+    countries: list[CountryYears]
+    items: list[EconomyYear]

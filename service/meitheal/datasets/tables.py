@@ -1,5 +1,5 @@
 from sqlalchemy import Column, Double, Integer, LargeBinary, Table, Text
-from sqlalchemy.dialects.postgresql import ARRAY, JSONB
+from sqlalchemy.dialects.postgresql import ARRAY, JSON, JSONB
 
 from meitheal.db.columns import metadata, time_of_writing
 
@@ -26,6 +26,17 @@ scenario_sets = Table(
     Column("months", Integer, nullable=False),
     Column("paths", Integer, nullable=False),
     Column("numbers", LargeBinary, nullable=False),  # big-endian doubles, by series, month and path
+    Column("reading", JSONB, nullable=False),
+    Column("hash", Text, nullable=False),
+    Column("created_by", Text, nullable=False),
+    time_of_writing("created_at"),
+)
+
+economies = Table(
+    "economies",
+    metadata,
+    Column("name", Text, primary_key=True),
+    Column("years", JSON, nullable=False),  # an object for each, sorted by country and year
     Column("reading", JSONB, nullable=False),
     Column("hash", Text, nullable=False),
     Column("created_by", Text, nullable=False),

@@ -3,12 +3,13 @@
 Rates are monthly unless named annual. Arrays have one entry per path.
 """
 
+import math
 from fractions import Fraction
 from typing import cast
 
 import numpy as np
 
-from meitheal.kernel.numbers import Number
+from meitheal.kernel.numbers import Floats, Number
 
 # Margins over the long bond yield, a year, net of the charge.
 FIRST_MARGIN = Fraction("0.03")
@@ -32,6 +33,13 @@ def smoothed_return(
     """The month's return, from its closing market value and its smoothed value after dealing."""
     from_market = market_term(market_value, smoothed_value, market_weight)
     return from_market + (expected_term(expected_return, market_weight) - 1)
+
+
+def years_to_halve_a_gap(market_weight: float) -> float:
+    """Between smoothed and market value. Each month closes a share p of what is left of it."""
+    if market_weight in (0, 1):
+        return math.inf if market_weight == 0 else 0
+    return math.log(0.5) / math.log1p(-market_weight) / 12
 
 
 def correction_term(
@@ -59,6 +67,11 @@ def next_adaptive_rate(
     fall = (previous - lower) * (market_value < smoothed_value)
     moved = previous + (rise - fall) * ADAPTIVE_STEP.numerator / ADAPTIVE_STEP.denominator
     return cast(Number, np.minimum(np.maximum(moved, lower), upper))  # type: ignore[call-overload]
+
+
+def reviewed_rate(annual_rate: Floats, annual_aim: Floats, largest_step: float) -> Floats:
+    """The trustees' yearly review of i (Fagan 2022, section 6): toward their aim, a step at most."""
+    return np.asarray(annual_rate + np.clip(annual_aim - annual_rate, -largest_step, largest_step))
 
 
 def _over_bonds(annual_bond_yield: Number, margin: Fraction) -> Number:

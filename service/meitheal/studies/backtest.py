@@ -61,8 +61,9 @@ def prepare_backtest(
         raise BondYieldRequired("Adaptive smoothing needs a bond_yield.", field="bond_yield")
     table = plans.check_terms(connection, given, -(-months // 12))
     economy = economy_of(EconomyRates())
-    assumptions = plans.value_assumptions(given, economy.bond_yield + 0.04, economy.bond_yield)
+    assumptions = plans.papers_assumptions(given, economy.bond_yield)
     plan = plans.plan_of(given, Given(series, economy), months, table, assumptions)
+    plan = replace(plan, first_month=first.index + np.array(starts))
     if isinstance(plan.cashflow, Population):
         plan = replace(plan, cashflow=replace(plan.cashflow, reported_retirement_years=[]))
     task = partial(backtest, plan, len(starts))

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 from sqlalchemy import Connection
@@ -16,8 +16,10 @@ from meitheal.kernel.cdc.valuation import FloorAboveCap
 from meitheal.kernel.tally import Tally, joined
 from meitheal.studies.cdc_model import StudyModel, load_table
 from meitheal.studies.kind import Compute, in_chunks, require_affordable
+from meitheal.studies.markets import fitted
 from meitheal.studies.outcomes import row
 from meitheal.studies.schemas import cdc as schemas
+from meitheal.studies.schemas.markets import MeanRevertingMarket
 from meitheal.studies.schemas.results import Distribution
 
 CHUNK = 1000  # results depend on it, so it must never change
@@ -67,6 +69,15 @@ def prepare_cdc(
 ) -> Callable[[Compute], schemas.CdcResult]:
     errors = [0, -given.return_error, given.return_error] if given.return_error else [0]
     model, facts = load_model(connection, given, len(errors))
+    for name in ("real_yield_varies", "economies"):
+        if getattr(given, name) and given.economy != "mean_reverting":
+            raise Invalid("This needs `economy` to be mean_reverting.", field=name)
+    if given.real_yield_varies and given.design not in get_args(Design):
+        detail = "Only a CDC plan has a valuation that can follow the yield."
+        raise Invalid(detail, field="real_yield_varies")
+    if given.economies:
+        spec = MeanRevertingMarket(model="mean_reverting", economies=given.economies)
+        model.dynamics = fitted(connection, spec, "")
 
     def run(compute: Compute) -> schemas.CdcResult:
         rules: outcomes.Rules

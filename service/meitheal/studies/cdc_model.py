@@ -23,6 +23,7 @@ from meitheal.studies.schemas.markets import MeanRevertingMarket
 _S1PMA = "soa-2386"
 _GLIDE_YEARS = 10
 _POOLED_RISKY_SHARE = 0.33
+_ILLUSTRATIVE = MeanRevertingMarket(model="mean_reverting")
 
 
 def default_table() -> MortalityBasis:
@@ -70,6 +71,7 @@ class CdcModel:
 @dataclass
 class StudyModel(CdcModel):
     given: CdcStudy
+    dynamics: MeanRevertingMarket = _ILLUSTRATIVE  # its medians and its stocks are the study's
 
     def world(self, economy: str = "black_scholes", return_error: float = 0) -> World:
         given = self.given
@@ -86,15 +88,14 @@ class StudyModel(CdcModel):
         elif economy == "mean_reverting":
             # As in the paper, stocks do not revert: the valuation takes their mean as known.
             stocks = {"median_return": median, "volatility": volatility, "reverting_share": 0}
-            market = LoadedMarket(
-                MeanRevertingMarket(model="mean_reverting", **rates).model_copy(update=stocks)
-            ).model
+            market = LoadedMarket(self.dynamics.model_copy(update=rates | stocks)).model
         return World(
             self.lives,
             self.basis,
             market,
             given.contribution_rate or self.steady_rate(),
             given.open_years,
+            economy == "mean_reverting" and getattr(given, "real_yield_varies", False),
         )
 
     def plan(self, design: Design, model: PriceModel | None = None) -> PlanRules:

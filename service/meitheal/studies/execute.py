@@ -2,9 +2,10 @@
 
 import json
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import partial
+from typing import Any
 
 from sqlalchemy import func
 
@@ -48,6 +49,9 @@ def execute(
         if not update(progress=func.greatest(studies.c.progress, min(share, 0.99))):
             raise _Cancelled
 
+    def compute(tasks: Sequence[Callable[[], Any]], start: float = 0, end: float = 1) -> list[Any]:
+        return cores.run(tasks, lambda share: watch(start + share * (end - start)))
+
     if not update(
         status="running", progress=0, attempts=studies.c.attempts + 1, version=__version__
     ):
@@ -60,7 +64,7 @@ def execute(
                 raise Refusal(f"It stopped its worker {MAX_ATTEMPTS} times. See the worker's log.")
             kind = KINDS[study.kind]
             run = kind.prepare(connection, kind.inputs.model_validate(study.inputs), study.opening)
-        result = run(lambda tasks: cores.run(tasks, watch)).model_dump(mode="json")
+        result = run(compute).model_dump(mode="json")
         _require_finite(result)
         ended(status="done", progress=1, result=result)
     except _Cancelled:

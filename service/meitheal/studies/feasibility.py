@@ -1,247 +1,91 @@
-"""The cases that answer the Pensions Council's (2023) questions, on common random numbers."""
+"""A proposal, a design that would work, and the cases that test both, on common random numbers."""
 
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
-from statistics import NormalDist
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
 
 from sqlalchemy import Connection
 
-from meitheal.kernel.comparison.added_value import added_value
-from meitheal.studies.kind import Compute
-from meitheal.studies.outcomes import outcomes, yearly
-from meitheal.studies.plans import as_decimal
+from meitheal.kernel.comparison.added_value import Assumptions, added_value
+from meitheal.kernel.lif_projection import break_even_deduction
+from meitheal.studies.design import Search
+from meitheal.studies.follow_ups import follow_ups
+from meitheal.studies.kind import Compute, stage
+from meitheal.studies.levers import design_grid, with_settings
+from meitheal.studies.outcomes import outcomes, transfer_costs, yearly
 from meitheal.studies.schemas.cashflows import PopulationCashflow
-from meitheal.studies.schemas.inputs import Change, FailSafeRule, Feasibility
-from meitheal.studies.schemas.markets import MarketFall, MortalityFall, ReturnShift, Shock
-from meitheal.studies.schemas.results import Case, FeasibilityResult
-from meitheal.studies.simulation import SharedInputs, load_shared_inputs
+from meitheal.studies.schemas.feasibility import Case, Feasibility, FeasibilityResult
+from meitheal.studies.simulation import SharedInputs, load_shared_inputs, run_batches
+from meitheal.studies.variants import RUN_OFF, stresses
 
-EVENTS_AFTER = (20, 50, 100)
-# Solvency II's 1-in-200 longevity stress. Lesser ones are scaled as if it were normal.
-MORTALITY_1_IN_200 = 0.2
-_MOST_CASES = 45
-_PAPERS_YEARS = 60
-_RUN_OFF = "closed_to_entrants"
-
-
-@dataclass(frozen=True)
-class _Variant:
-    name: str
-    group: str
-    description: str
-    study: Feasibility
-    event_year: int | None = None
-    is_cut_short: bool = False
+# The limit on work counts the stresses alone, as release 0.1 did, so that no study that it took is
+# refused now. The search and the follow-ups about double the time.
+_CASES_COUNTED = 45
+_PAPERS_CAREER = 45
+_TRANSFERS = ("transfers_phased", "transfers_at_once", "recommended")
+_BASE_DONE, _SEARCH_DONE = 0.02, 0.3  # of the study's progress
 
 
 def prepare_feasibility(
     connection: Connection, given: Feasibility, opening: Mapping[str, Any] | None
 ) -> Callable[[Compute], FeasibilityResult]:
-    shared = load_shared_inputs(connection, given, opening, cases=_MOST_CASES)
+    grid = design_grid(given)
+    shared = load_shared_inputs(connection, given, opening, cases=_CASES_COUNTED)
 
     def run(compute: Compute) -> FeasibilityResult:
-        variants = [
-            _papers_basis(given),
-            *_events(given),
-            *_closures(shared, given),
-            *_sensitivities(given),
-            *_formulas(given),
-        ]
-        cases = [shared.plan(each) for each in (given, *(variant.study for variant in variants))]
-        tallies = shared.run(compute, cases)
-        others = list(zip(variants, cases[1:], tallies[1:], strict=True))
-        people = given.cashflow
-        career = (
-            people.retirement_age - people.entry_age
-            if isinstance(people, PopulationCashflow)
-            else 45
+        base = shared.simulation(stage(compute, 0, _BASE_DONE), given)
+        searching = stage(compute, _BASE_DONE, _SEARCH_DONE)
+        design = Search(shared, given, grid).run(searching, only_if_needed=True)
+        adopted, break_even = with_settings(given, design.chosen.settings), _break_even(shared)
+
+        variants = [*stresses(shared, given), *follow_ups(shared, given, adopted, break_even)]
+        plans = {each.name: each.plan(shared) for each in variants}
+        batches = [shared.batch(plan, with_fans=name == RUN_OFF) for name, plan in plans.items()]
+        tallies = dict(
+            zip(plans, run_batches(stage(compute, _SEARCH_DONE, 1), batches), strict=True)
         )
+        transfers = base.transfers
+        if set(_TRANSFERS) <= set(tallies):
+            transfers = transfer_costs(*(tallies[name] for name in _TRANSFERS))
         return FeasibilityResult(
-            **outcomes(cases[0], tallies[0]),
-            market=shared.market.facts,
-            years=yearly(cases[0], tallies[0]),
+            **dict(base) | {"transfers": transfers},
             cases=[
-                Case(**vars(variant), years_run=plan.years, **outcomes(plan, tally))
-                for variant, plan, tally in others
+                Case(
+                    **vars(each),
+                    years_run=plans[each.name].years,
+                    **outcomes(plans[each.name], tallies[each.name]),
+                )
+                for each in variants
             ],
-            run_off=next((yearly(p, t) for v, p, t in others if v.name == _RUN_OFF), []),
-            added_value=vars(added_value(career, shared.assumptions(given))),
+            run_off=yearly(plans[RUN_OFF], tallies[RUN_OFF]) if RUN_OFF in plans else [],
+            added_value=_added_value(shared, given),
+            design=design,
+            break_even_deduction=break_even,
         )
 
     return run
 
 
-def _with(given: Feasibility, part: str | None = None, **changes: Any) -> Feasibility:
-    if part:
-        changes = {part: getattr(given, part).model_copy(update=changes)}
-    return given.model_copy(update=changes)
-
-
-def _shocked(given: Feasibility, *shocks: Shock) -> Feasibility:
-    return _with(given, shocks=[*given.shocks, *shocks])
-
-
-def _papers_basis(given: Feasibility) -> _Variant:
-    """Fagan's (2022) claims rest on shorter runs, and on none of our own harsher assumptions."""
-    study = _with(given, years=min(given.years, _PAPERS_YEARS))
-    words = f"{study.years} years"
-    if isinstance(given.cashflow, PopulationCashflow):
-        study = _with(study, "cashflow", stopping_share=0, fixed_costs=0)
-        words += ", with no fixed costs, and nobody stopping"
-    return _Variant("papers_basis", "paper", words, study)
-
-
-def _events(given: Feasibility) -> Iterator[_Variant]:
-    has_members = isinstance(given.cashflow, PopulationCashflow)
-    afters = [after for after in EVENTS_AFTER if after < given.years] or [given.years // 2]
-    for after in afters:
-        for odds in (200, 25):
-            fall = MarketFall(type="market_fall", year=after + 1, one_in=odds)
-            size = (
-                MORTALITY_1_IN_200 * NormalDist().inv_cdf(1 / odds) / NormalDist().inv_cdf(1 / 200)
-            )
-            longer = MortalityFall(type="mortality_fall", year=after + 1, size=size)
-            events: dict[str, tuple[str, Feasibility]] = {
-                "market": ("Market fall", _shocked(given, fall))
-            }
-            if has_members and (odds == 200 or after == afters[len(afters) // 2]):
-                events["mortality"] = (f"Mortality down {size:.0%}", _shocked(given, longer))
-            if has_members and odds == 200:
-                events["both"] = ("Both", _shocked(given, fall, longer))
-            if odds == 200 and after == afters[len(afters) // 2]:
-                events |= _remedies(given, fall)
-            for name, (words, study) in events.items():
-                yield _Variant(
-                    f"{name}_1_in_{odds}_after_{after}",
-                    f"1_in_{odds}",
-                    f"After {after} years: {words}",
-                    study,
-                    after + 1,
-                )
-
-
-def _remedies(given: Feasibility, fall: MarketFall) -> dict[str, tuple[str, Feasibility]]:
-    recovering, fallen = fall.model_copy(update={"recovery_years": 5}), _shocked(given, fall)
-    cases = {"recovering": ("Market fall, made up in 5 years", _shocked(given, recovering))}
-    if given.fail_safe:
-        cases["no_fail_safe"] = ("Market fall, with no fail-safe", _with(fallen, fail_safe=None))
-    else:
-        guarded = _with(fallen, fail_safe=FailSafeRule())
-        cases["fail_safe"] = ("Market fall, with the fail-safe", guarded)
-    if given.smoothing.method == "fixed" and fall.year < given.years:
-        earlier = sorted((c for c in given.changes if c.year <= fall.year), key=lambda c: c.year)
-        weights = [float(given.smoothing.market_weight), *(c.market_weight for c in earlier)]
-        weight = [each for each in weights if each is not None][-1]
-        quicker = [
-            Change.model_construct(year=fall.year + 1, market_weight=min(3 * weight, 1)),
-            Change.model_construct(year=fall.year + 6, market_weight=weight),
-        ]
-        study = _with(fallen, changes=[*quicker, *given.changes])
-        if 0 < 3 * weight <= 1:
-            cases["quicker"] = ("Market fall, then p tripled for 5 years", study)
-    return cases
-
-
-def _closures(shared: SharedInputs, given: Feasibility) -> Iterator[_Variant]:
-    year = min(50, given.years // 2) + 1
-    for change, words in ((-0.01, "lower"), (0.01, "higher")):
-        shift = ReturnShift(type="return_shift", year=year, change=change)
-        description = f"Returns 1 point {words} from year {year}"
-        yield _Variant(
-            f"returns_{words}_later", "fairness", description, _shocked(given, shift), year
-        )
-    people = given.cashflow
+def _break_even(shared: SharedInputs) -> float | None:
+    people = shared.given.cashflow
     if not isinstance(people, PopulationCashflow) or shared.table is None:
-        return
-    shrinking = _with(given, "cashflow", workforce_growth=people.workforce_growth - 0.01)
-    yield _Variant("shrinking", "fairness", "Entrants fall by a further 1% a year", shrinking)
-    last_death = year + shared.table.last_age - people.entry_age
-    to_the_end = _with(given, years=min(last_death, shared.market.longest_years))
-    for name, what in ((_RUN_OFF, "entrants"), ("closed_to_contributions", "all contributions")):
-        first = min(getattr(people, f"{name}_from") or year, year)
-        closed = _with(to_the_end, "cashflow", **{f"{name}_from": first})
-        yield _Variant(
-            name,
-            "closure",
-            f"Closed to {what} from year {first}",
-            closed,
-            first,
-            to_the_end.years < last_death,
-        )
+        return None
+    basis = shared.assumptions(shared.given)
+    equities = basis.equity_premium * basis.smoothed_equity_share
+    net_return = basis.bond_yield + equities - basis.smoothed_charge
+    survivors = shared.table.survivors(people.lif.entry_age)
+    return break_even_deduction(net_return, survivors, people.lif.years)
 
 
-def _sensitivities(given: Feasibility) -> Iterator[_Variant]:
-    def shifted(**change: float) -> Feasibility:
-        return _shocked(given, ReturnShift(type="return_shift", year=1, **change))
-
-    buffer, market = given.buffer, given.market
-    studies = {
-        "returns_lower": ("Returns 1 point lower", shifted(change=-0.01)),
-        "returns_higher": ("Returns 1 point higher", shifted(change=0.01)),
-        "more_volatile": ("Volatility a third higher", shifted(volatility_multiple=4 / 3)),
-        "half_margin": (
-            "Half the buffer's margin",
-            _with(given, "buffer", margin=buffer.margin / 2),
-        ),
-        "later_funding": (
-            "The buffer funded 5 years later",
-            _with(given, "buffer", funding_after_years=buffer.funding_after_years + 5),
-        ),
+def _added_value(shared: SharedInputs, given: Feasibility) -> dict[str, float]:
+    """With two more figures, which lead from the paper's to the simulation's."""
+    people, basis = given.cashflow, shared.assumptions(given)
+    career = _PAPERS_CAREER
+    if isinstance(people, PopulationCashflow):
+        career = people.retirement_age - people.entry_age
+    # Level contributions at a return over wages stand for contributions that rise with wages.
+    over_wages = replace(basis, bond_yield=basis.bond_yield - given.market.wage_growth)
+    return vars(added_value(career, basis)) | {
+        "on_papers_basis": added_value(_PAPERS_CAREER, Assumptions()).added_value,
+        "gratuity_with_rising_wages": added_value(career, over_wages).gratuity,
     }
-    if isinstance(given.cashflow, PopulationCashflow):
-        if market.model != "scenarios":  # whose own rates may stand in for these
-            rising = {name: getattr(market, name) + 0.01 for name in ("inflation", "wage_growth")}
-            studies["higher_inflation"] = (
-                "Prices and wages rise 1 point faster",
-                _with(given, "market", **rising),
-            )
-            studies["higher_yield"] = (
-                "Bond yields 1 point higher",
-                _with(given, "market", bond_yield=market.bond_yield + 0.01),
-            )
-        for name, words, change in _other_members(given.cashflow):
-            studies[name] = (words, _with(given, "cashflow", **change))
-    for name, (words, study) in studies.items():
-        yield _Variant(name, "sensitivity", words, study)
-
-
-def _other_members(people: PopulationCashflow) -> Iterator[tuple[str, str, dict[str, Any]]]:
-    ceiling, table, lif = (
-        float(people.member_rules.maximum_drawdown),
-        people.mortality_table,
-        people.lif,
-    )
-    yield "nobody_stops", "Nobody stops paying", {"stopping_share": 0}
-    yield "everyone_stops", "Everyone stops paying past break-even", {"stopping_share": 1}
-    yield "highest_drawdown", f"Drawdown at {ceiling:.0%}", {"drawdown_rate": ceiling}
-    age = max(people.retirement_age - 3, people.entry_age + 1)
-    yield "earlier_retirement", f"Retirement at {age}", {"retirement_age": age}
-    yield "double_costs", "Twice the fixed costs", {"fixed_costs": 2 * people.fixed_costs}
-    yield "higher_cost_rate", "Costs 0.1 point higher", {"cost_rate": people.cost_rate + 0.001}
-    yield "all_in_lif", "Whole accounts go into the LIF", {"lif_share": 1}
-    dearer = lif.model_copy(update={"deduction": lif.deduction + as_decimal(0.005)})
-    yield "higher_deduction", f"The LIF's deduction at {dearer.deduction:.2%}", {"lif": dearer}
-    better = table.model_copy(update={"improvement": table.improvement + 0.01})
-    yield "improvement", "Mortality improves 1% a year faster", {"mortality_table": better}
-
-
-def _formulas(given: Feasibility) -> Iterator[_Variant]:
-    weight = float(given.smoothing.market_weight)
-    for name, factor in (("lower_weight", 0.5), ("higher_weight", 2)):
-        new = min(weight * factor, 1)
-        study = _with(given, "smoothing", market_weight=as_decimal(new))
-        yield _Variant(name, "formula", f"p at {new:.2%}", study)
-    if given.smoothing.expected_return is None:
-        return
-    rate, year = float(given.smoothing.expected_return), min(25, given.years // 2) + 1
-    for name, new in (("lower_rate", rate - 0.01), ("higher_rate", rate + 0.01)):
-        study = _with(given, "smoothing", expected_return=as_decimal(new))
-        yield _Variant(name, "formula", f"i at {new:.1%}", study)
-    review = Change.model_construct(
-        year=year, market_weight=min(1.5 * weight, 1), expected_return=rate - 0.005
-    )
-    words = f"From year {year}: p at {review.market_weight:.2%}, i at {review.expected_return:.1%}"
-    yield _Variant(
-        "reviewed", "formula", words, _with(given, changes=[*given.changes, review]), year
-    )

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, Protocol
 
 from pydantic import BaseModel
 from sqlalchemy import Connection
@@ -12,11 +12,27 @@ from meitheal.errors import Invalid
 from meitheal.kernel.tally import chunk_sizes
 from meitheal.web.document import Document
 
-# Runs tasks wherever there are cores, and gives their results in order. A task must pickle.
-Compute = Callable[[Sequence[Callable[[], Any]]], list[Any]]
-
 # In path-months of the plainest simulation: about twenty minutes on two cores.
 MAX_WORK = 5e10
+
+
+class Compute(Protocol):
+    def __call__(
+        self, tasks: Sequence[Callable[[], Any]], start: float = 0, end: float = 1
+    ) -> list[Any]:
+        """Runs tasks wherever there are cores, and gives their results in order.
+
+        A task must pickle. While they run, the study's progress goes from `start` to `end`.
+        """
+
+
+def stage(compute: Compute, first: float, last: float) -> Compute:
+    """For one part of a study, whose own progress from 0 to 1 is the study's between these."""
+
+    def within(tasks: Sequence[Callable[[], Any]], start: float = 0, end: float = 1) -> list[Any]:
+        return compute(tasks, first + start * (last - first), first + end * (last - first))
+
+    return within
 
 
 class TooMuchWork(Invalid):

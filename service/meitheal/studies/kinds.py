@@ -4,19 +4,23 @@ from typing import Annotated
 
 from pydantic import Field
 
-from meitheal.studies import backtest, cdc, feasibility, simulation
+from meitheal.studies import backtest, cdc, design, feasibility, history, simulation
 from meitheal.studies.comparison import prepare_comparison
 from meitheal.studies.kind import Kind
 from meitheal.studies.reports import cdc as plan_reports
 from meitheal.studies.reports import simulation as reports
 from meitheal.studies.reports.backtest import backtest_document
-from meitheal.studies.reports.feasibility import feasibility_document
+from meitheal.studies.reports.design import design_document
+from meitheal.studies.reports.feasibility.document import feasibility_document
+from meitheal.studies.reports.history import history_document
 from meitheal.studies.reports.survival_pool import pool_document
 from meitheal.studies.schemas import cdc as plans
-from meitheal.studies.schemas.inputs import Backtest, Feasibility, Simulation, Sweep
+from meitheal.studies.schemas.design import Design, DesignResult
+from meitheal.studies.schemas.feasibility import Feasibility, FeasibilityResult
+from meitheal.studies.schemas.history import History, HistoryResult
+from meitheal.studies.schemas.inputs import Backtest, Simulation, Sweep
 from meitheal.studies.schemas.results import (
     BacktestResult,
-    FeasibilityResult,
     SimulationResult,
     SweepResult,
 )
@@ -32,6 +36,8 @@ KINDS = {
     "feasibility": Kind(
         Feasibility, FeasibilityResult, feasibility.prepare_feasibility, feasibility_document
     ),
+    "design": Kind(Design, DesignResult, design.prepare_design, design_document),
+    "history": Kind(History, HistoryResult, history.prepare_history, history_document),
     "survival_pool": Kind(PoolStudy, PoolStudyResult, prepare_pool, pool_document),
     "cdc": Kind(plans.Cdc, plans.CdcResult, cdc.prepare_cdc, plan_reports.cdc_document),
     "cdc_cross_subsidies": Kind(
@@ -68,7 +74,7 @@ _PlanInput = (
     | plans.Comparison
 )
 AnyInput = Annotated[
-    Backtest | Simulation | Sweep | Feasibility | PoolStudy | _PlanInput,
+    Backtest | Simulation | Sweep | Feasibility | Design | History | PoolStudy | _PlanInput,
     Field(discriminator="kind"),
 ]
 AnyResult = (
@@ -76,6 +82,8 @@ AnyResult = (
     | FeasibilityResult
     | SimulationResult
     | SweepResult
+    | DesignResult
+    | HistoryResult
     | PoolStudyResult
     | plans.CdcResult
     | plans.CrossSubsidiesResult

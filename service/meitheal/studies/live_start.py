@@ -35,8 +35,12 @@ class LiveStart(Reply):
     market_value: float
     buffer_balance: float
     expected_return: float
-    reviews: dict[int, dict[str, float]]  # those still to come, by months ahead
+    reviews: dict[int, dict[str, float | None]]  # those still to come, by months ahead
     members: dict[str, ByAge] | None  # savers and pensioners
+
+    @property
+    def open_month_index(self) -> int:
+        return self.month.index + 1
 
 
 def start_from(connection: Connection, given: SimulatedStudy) -> tuple[SimulatedStudy, LiveStart]:

@@ -1,8 +1,9 @@
 """From a study's inputs to the kernel's plan."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from decimal import Decimal
+from typing import Any
 
 import numpy as np
 from sqlalchemy import Connection
@@ -15,12 +16,16 @@ from meitheal.kernel.months import Month
 from meitheal.kernel.mortality import MAX_AGE, MortalityTable
 from meitheal.kernel.numbers import Floats
 from meitheal.kernel.projection.plan import (
+    ClosingConversion,
     FailSafe,
     OpeningMembers,
+    PhasedTransfers,
     Population,
     ProjectionOpening,
     ProjectionPlan,
+    RateReview,
 )
+from meitheal.kernel.safeguards import Safeguards
 from meitheal.kernel.scenarios.market import Market
 from meitheal.kernel.terms import MarginAboveCharge, ReviewNotAllowed
 from meitheal.schemes.rules import member_rules
@@ -30,6 +35,8 @@ from meitheal.studies.schemas.inputs import SchemeStudy
 from meitheal.studies.schemas.markets import MAX_YEARS, MortalityFall, Shock
 
 MAX_GENERATIONS = 40
+# Those who retire after so many years have had a whole career, and leave a mature scheme.
+_PENSION_YEAR = 60
 
 
 def check_terms(connection: Connection, given: SchemeStudy, years: int) -> MortalityTable | None:
@@ -46,6 +53,7 @@ def check_terms(connection: Connection, given: SchemeStudy, years: int) -> Morta
                 given.cashflow, PopulationCashflow
             ):
                 raise Invalid("A fall in mortality needs a population.", field=f"{name}.{number}")
+    _check_policies(given, years)
     people = given.cashflow
     if not isinstance(people, PopulationCashflow):
         return None
@@ -59,6 +67,32 @@ def check_terms(connection: Connection, given: SchemeStudy, years: int) -> Morta
     table = resolve(connection, people.mortality_table)
     table.require(np.array([people.entry_age, people.lif.entry_age]))
     return table
+
+
+def _check_policies(given: SchemeStudy, years: int) -> None:
+    if given.rate_review and given.smoothing.method == "adaptive":
+        raise ReviewNotAllowed("Adaptive smoothing allows no review of i.", field="rate_review")
+    for name in ("charge_cut", "opening_buffer"):
+        if getattr(given, name) and not given.buffer.enabled:
+            raise Invalid("This needs a buffer, and buffer.enabled is false.", field=name)
+    if given.phased_transfers and given.phased_transfers.from_year > years:
+        raise Invalid(f"The study ends in year {years}.", field="phased_transfers.from_year")
+    if given.closing_conversion and _closed_from(given) is None:
+        raise Invalid(
+            "Only a closed scheme converts. Give a population a closed_to_entrants_from or a "
+            "closed_to_contributions_from.",
+            field="closing_conversion",
+        )
+
+
+def _closed_from(given: SchemeStudy) -> int | None:
+    """The first year with no entrants, counted from 0. A fixed cashflow closes when it stops."""
+    people = given.cashflow
+    if not isinstance(people, PopulationCashflow):
+        paying = np.flatnonzero(_amounts(people, 12 * MAX_YEARS) > 0)
+        return int(paying[-1]) // 12 + 1 if len(paying) else 0
+    closures = (people.closed_to_entrants_from, people.closed_to_contributions_from)
+    return min((year - 1 for year in closures if year), default=None)
 
 
 def _check_members(people: PopulationCashflow) -> None:
@@ -104,6 +138,9 @@ def plan_of(
     else:
         cashflow = _amounts(given.cashflow, months)
     opening = start.model_dump(include=set(vars(ProjectionOpening()))) if start else {}
+    periods = (each.get("valuation_every_months") for each in changes.values())
+    is_ever_quarterly = 3 in (given.valuation_every_months, *periods)
+    opening["buffer_balance"] = opening.get("buffer_balance", 0) + given.opening_buffer
     return ProjectionPlan(
         months=months,
         market=market,
@@ -119,7 +156,43 @@ def plan_of(
         opening=ProjectionOpening(**opening),
         changes=changes,
         fail_safe=FailSafe(**dict(given.fail_safe)) if given.fail_safe else None,
+        safeguards=Safeguards(**as_floats(given.safeguards.flattened)),
+        valuation_every_months=given.valuation_every_months,
+        first_month=start.open_month_index if start and is_ever_quarterly else 0,
+        equity_share=given.equity_share,
+        buffer_earns_when_fund_is_empty=given.buffer_earns_when_fund_is_empty,
+        **_policies(given),
     )
+
+
+def _policies(given: SchemeStudy) -> dict[str, Any]:
+    policies: dict[str, Any] = {}
+    if cut := given.charge_cut:
+        policies["charge_cut_above"] = cut.buffer_share
+    if review := given.rate_review:
+        policies["rate_review"] = RateReview(**dict(review))
+    if (rule := given.closing_conversion) and (closed := _closed_from(given)) is not None:
+        policies["closing_conversion"] = ClosingConversion(rule.below_share, closed)
+    if transfers := given.phased_transfers:
+        policies["phased_transfers"] = PhasedTransfers(
+            **transfers.model_dump(exclude={"from_year"}), first_year=transfers.from_year - 1
+        )
+    return policies
+
+
+def as_floats(terms: Mapping[str, object]) -> dict[str, Any]:
+    """Exact rates as a projection takes them. Flags and nulls stay as they are."""
+    return {
+        name: float(value) if isinstance(value, Decimal) else value for name, value in terms.items()
+    }
+
+
+def following_one_generation(plan: ProjectionPlan) -> ProjectionPlan:
+    """The one whose pension is quoted. Following them all is over a third of a run's time."""
+    if not isinstance(people := plan.cashflow, Population):
+        return plan
+    years = sorted(people.reported_retirement_years, key=lambda year: abs(year - _PENSION_YEAR))
+    return replace(plan, cashflow=replace(people, reported_retirement_years=years[:1]))
 
 
 def value_assumptions(given: SchemeStudy, median_return: float, bond_yield: float) -> Assumptions:
@@ -134,7 +207,13 @@ def value_assumptions(given: SchemeStudy, median_return: float, bond_yield: floa
         smoothed_charge=charge,
         gratuity_rate=float(people.member_rules.gratuity_rate),
         lifestyle=Lifestyle(**dict(people.lifestyle)),
+        smoothed_equity_share=given.equity_share,
     )
+
+
+def papers_assumptions(given: SchemeStudy, bond_yield: float) -> Assumptions:
+    """For a known history, whose members could not know its returns in advance."""
+    return value_assumptions(given, bond_yield + Assumptions().equity_premium, bond_yield)
 
 
 def as_decimal(rate: float) -> Decimal:

@@ -17,8 +17,10 @@ from meitheal.fields import Page
 from meitheal.studies.cdc_model import default_table
 from meitheal.studies.kinds import KINDS, AnyInput, Study
 from meitheal.studies.live_start import start_from
+from meitheal.studies.markets import fitted
 from meitheal.studies.schemas.cdc import CdcStudy
 from meitheal.studies.schemas.inputs import SimulatedStudy, StudyInput
+from meitheal.studies.schemas.markets import MeanRevertingMarket
 from meitheal.studies.schemas.study import StudySummary
 from meitheal.studies.tables import studies
 
@@ -45,7 +47,7 @@ def queue_study(work: Work, sent: AnyInput, most_queued: int) -> Outcome[StudySu
     request_hash = digest(sent.model_dump(mode="json"))
     locks.hold(connection, "study", study_id)
     if held := connection.scalar(select(studies.c.request_hash).filter_by(id=study_id)):
-        if held != request_hash:
+        if held != request_hash and held != _hash_as_then(connection, sent, study_id):
             raise StudyExists(f"The id '{study_id}' is taken. Choose another.", field="id")
         return Outcome(get_summary(connection, work.caller, study_id), created=True)
 
@@ -66,6 +68,9 @@ def queue_study(work: Work, sent: AnyInput, most_queued: int) -> Outcome[StudySu
         opening = start.model_dump(mode="json")
     if isinstance(sent, CdcStudy) and sent.mortality_table is None:
         given = sent.model_copy(update={"mortality_table": default_table()})
+    market = getattr(given, "market", None)
+    if isinstance(market, MeanRevertingMarket) and market.economies:
+        given = given.model_copy(update={"market": fitted(connection, market, "market.")})
     KINDS[sent.kind].prepare(connection, given, opening)
     row = {
         "id": study_id,
@@ -83,6 +88,22 @@ def queue_study(work: Work, sent: AnyInput, most_queued: int) -> Outcome[StudySu
     _defer(connection, study_id)
     work.record("study_queued", scheme, id=study_id, kind=sent.kind)
     return Outcome(get_summary(connection, work.caller, study_id), created=True)
+
+
+def _hash_as_then(connection: Connection, sent: AnyInput, study_id: str) -> str:
+    """The request's hash under the release that stored the study, which knew fewer fields."""
+
+    def known(now: Any, given: Any, then: Any) -> Any:
+        if not (isinstance(now, dict) and isinstance(then, dict)):
+            return now
+        return {
+            name: known(value, given.get(name, {}), then.get(name))
+            for name, value in now.items()
+            if name in then or name in given
+        }
+
+    stored = connection.scalar(select(studies.c.inputs).filter_by(id=study_id))
+    return digest(known(sent.model_dump(mode="json"), sent.model_dump(exclude_unset=True), stored))
 
 
 def get_summary(connection: Connection, caller: Caller, study_id: str) -> StudySummary:

@@ -52,7 +52,49 @@ class Lookup:
     path: str
 
 
-Block = str | Chart | TableBlock | Link | Facts | AlertBlock | Lookup
+@dataclass(frozen=True)
+class Scatter:
+    """Groups of points, each as (x, y). Both axes are in percent."""
+
+    title: str
+    x_label: str
+    y_label: str
+    groups: Mapping[str, Sequence[tuple[float, float]]]
+    labels: Mapping[str, tuple[float, float]] = field(default_factory=dict)  # of single points
+
+
+@dataclass(frozen=True)
+class Answer:
+    """A conclusion, set apart from the evidence that follows it."""
+
+    text: str
+
+
+@dataclass(frozen=True)
+class Points:
+    items: Sequence[str]
+
+
+@dataclass(frozen=True)
+class Verbatim:
+    """Text to be copied as it stands."""
+
+    text: str
+
+
+Block = (
+    str
+    | Answer
+    | Points
+    | Verbatim
+    | Scatter
+    | Chart
+    | TableBlock
+    | Link
+    | Facts
+    | AlertBlock
+    | Lookup
+)
 
 
 @dataclass(frozen=True)
@@ -65,6 +107,7 @@ class Section:
 class Document:
     title: str
     sections: Sequence[Section]
+    opens_with_summary: bool = False  # the first section is a page of its own, before the contents
 
 
 def percent(rate: float | None, places: int = 1, signed: bool = False) -> str:

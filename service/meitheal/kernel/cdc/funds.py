@@ -24,6 +24,7 @@ class World:
     market: Market
     contribution_rate: float
     open_years: int
+    real_yield_varies: bool = False  # and the valuation follows it
 
     @property
     def years(self) -> int:
@@ -46,6 +47,7 @@ class Year:
     bonds: Floats
     inflation: Floats
     wage_growth: Floats
+    closing_real_yield: Floats | None = None
 
     def growth(self, risky_share: Floats) -> Floats:
         return self.bonds + risky_share * (self.stocks - self.bonds)
@@ -54,7 +56,8 @@ class Year:
 def years_of(world: World, chance: Generator, paths: int, years: int) -> Iterator[Year]:
     for drawn in world.market.years(chance, paths, 12 * years):
         bonds = (1 + drawn.inflation) * (1 + world.real_bond_return)
-        yield Year(drawn.growth.prod(axis=0), bonds, drawn.inflation, drawn.wage_growth)
+        stocks = drawn.growth.prod(axis=0)
+        yield Year(stocks, bonds, drawn.inflation, drawn.wage_growth, drawn.closing_real_yield)
 
 
 def risk_neutral(world: World, year: Year) -> Year:
@@ -108,18 +111,17 @@ class SimulatedCdcPlan:
         floor = -year.inflation if rules.floor is None else np.asarray(rules.floor)
         floor = np.minimum(floor, np.inf if rules.cap is None else rules.cap)
         totals = self.benefits * lives.survivors[:, None]
-        self.indexation = valuation.solve(
-            self.weights,
-            totals,
-            self.assets,
-            year.inflation,
-            floor,
-            rules.cap,
-            self.indexation.real,
-        )
+        self.indexation = self._solve(totals, year.inflation, floor)
         self.increase = self.indexation.increase(year.inflation)
         self.benefits *= self.increase
         self._deal()
+
+    def _solve(self, totals: Floats, inflation: Floats, floor: Floats) -> Indexation:
+        cap, guess = self.rules.cap, self.indexation.real
+        return valuation.solve(self.weights, totals, self.assets, inflation, floor, cap, guess)
+
+    def _prices(self) -> Floats:
+        return valuation.prices(self.weights, self.indexation.real)
 
     def _weights(self) -> Floats:
         lives, by_year = self.world.lives, self.rules.risky_by_year
@@ -132,7 +134,7 @@ class SimulatedCdcPlan:
     def _deal(self) -> None:
         """Pay the pensions, take the contributions, and set the coming year's investments."""
         lives, accrual, real = self.world.lives, self.rules.accrual, self.indexation.real
-        self.prices, career = valuation.prices(self.weights, real), lives.career
+        self.prices, career = self._prices(), lives.career
         if accrual.is_by_salary:
             is_open = self.year < self.world.open_years
             self.new_benefits = np.outer(accrual.of_salary(lives), self.salary * is_open)

@@ -13,6 +13,7 @@ from meitheal.kernel.cdc.funds import (
     aged,
     years_of,
 )
+from meitheal.kernel.cdc.varying_yield import VaryingYieldPlan
 from meitheal.kernel.numbers import Floats
 from meitheal.kernel.projection import plan as smoothed
 from meitheal.kernel.projection.scheme import Projection
@@ -45,11 +46,8 @@ class Life:
 
 def simulate(world: World, rules: Rules, followed: int, paths: int, seed: int, chunk: int) -> Tally:
     """From opening to the last death."""
-    fund = (
-        SimulatedCdcPlan(world, rules, paths)
-        if isinstance(rules, PlanRules)
-        else Pots(world, rules, paths)
-    )
+    plan = VaryingYieldPlan if world.real_yield_varies else SimulatedCdcPlan
+    fund = plan(world, rules, paths) if isinstance(rules, PlanRules) else Pots(world, rules, paths)
     career, tally = world.lives.career, Tally(paths)
     survivors = world.lives.survivors[career:]
     last_salary, received, income, left = np.zeros((4, len(survivors), paths))

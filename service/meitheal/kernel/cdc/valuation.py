@@ -68,8 +68,10 @@ class Basis:
     stock_return: float
     bond_return: float
 
-    def growth(self, risky_share: Floats) -> Floats:
-        return 1 + self.bond_return + risky_share * (self.stock_return - self.bond_return)
+    def growth(self, risky_share: Floats, bond_return: Floats | None = None) -> Floats:
+        """`bond_return` takes the place of the basis's own, path by path."""
+        bonds = self.bond_return if bond_return is None else bond_return
+        return 1 + bonds + risky_share * (self.stock_return - bonds)
 
     def weights(self, lives: Lives, risky_shares: Floats) -> Floats:
         """The value of a pension of 1 that keeps pace with prices, by age and years ahead.
@@ -129,17 +131,29 @@ def solve(
     cap: float | None,
     guess: Floats,
 ) -> Indexation:
-    """Equations 2 and 3, on every path at once. `benefits` are last year's totals by age.
+    """Equations 2 and 3, on every path at once. `benefits` are last year's totals by age."""
+    return solve_terms(weights.T @ benefits, assets, inflation, floor, cap, guess)
+
+
+def solve_terms(
+    terms: Floats,
+    assets: Floats,
+    inflation: Floats,
+    floor: Floats,
+    cap: float | None,
+    guess: Floats,
+) -> Indexation:
+    """`terms` are the values of each future year's pensions, before any more real indexation.
 
     The logarithm of the liabilities is convex and rising in ln(1 + h), so Newton's method converges
     from any start, and a root beyond a bound leaves it resting on that bound.
     """
-    terms, exponents = weights.T @ benefits, np.arange(1.0, len(weights) + 1)
+    exponents = np.arange(1.0, len(terms) + 1)
     _require(np.isfinite(terms).all(axis=0) & terms.any(axis=0) & (assets > 0), "nothing to value")
     low, high = np.log1p(floor), np.log1p(_HIGHEST if cap is None else cap)
     target, logs = np.log(assets / (1 + inflation)), np.clip(np.log1p(guess), low, high)
     for _ in range(_MAX_ITERATIONS):
-        values = terms * powers(np.expm1(logs), len(weights))
+        values = terms * powers(np.expm1(logs), len(terms))
         whole = values.sum(axis=0)
         excess = np.log(whole) + logs - target
         duration = np.einsum("k,kp->p", exponents, values) / whole

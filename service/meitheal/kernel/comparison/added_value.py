@@ -20,9 +20,16 @@ class Lifestyle:
     charge: float = 0.005
     charge_in_retirement: float = 0.009
     advice_charge: float = 0.006
+    # In place of the straight line: within so many years of retirement, this share.
+    steps: tuple[tuple[int, float], ...] = ()
 
     def equity_shares(self, years_to_retirement: Ints) -> Floats:
         """For the year that begins so many years before retirement."""
+        if self.steps:
+            shares = np.full(np.shape(years_to_retirement), float(self.equity_share))
+            for within_years, share in sorted(self.steps, reverse=True):
+                shares[years_to_retirement <= within_years] = share
+            return shares
         to_go = np.clip((years_to_retirement - 0.5) / self.glide_years, 0, 1)
         return np.asarray(
             self.final_equity_share + to_go * (self.equity_share - self.final_equity_share)
@@ -42,10 +49,12 @@ class Assumptions:
     retirement_years: int = 22
     residue: float = 0.1  # left at death, as a share of the fund at retirement
     lifestyle: Lifestyle = Lifestyle()
+    smoothed_equity_share: float = 1
 
     @property
     def smoothed(self) -> Lifestyle:
-        return Lifestyle(1, 1, 1, self.smoothed_charge, self.smoothed_charge, 0)
+        share = self.smoothed_equity_share
+        return Lifestyle(share, share, 1, self.smoothed_charge, self.smoothed_charge, 0)
 
 
 @dataclass(frozen=True)
@@ -69,7 +78,10 @@ def added_value(years: int, given: Assumptions) -> AddedValue:
         overall = given.gratuity_rate * on_gratuity + (1 - given.gratuity_rate) * on_pension
         return overall, on_gratuity, on_pension
 
-    invested, *_ = gains(replace(given.lifestyle, equity_share=1, final_equity_share=1))
+    share = given.smoothed_equity_share
+    invested, *_ = gains(
+        replace(given.lifestyle, equity_share=share, final_equity_share=share, steps=())
+    )
     cheaper, *_ = gains(replace(given.smoothed, advice_charge=given.lifestyle.advice_charge))
     whole = gains(given.smoothed)
     return AddedValue(*whole, invested, cheaper - invested, whole[0] - cheaper)

@@ -3,6 +3,7 @@
 Cash moves in the middle of each year, with simple interest for the half year.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -37,6 +38,19 @@ def lifestyle_returns(
     year = np.arange(years)
     gliding = low + (high - low) * np.clip((working_years - year) / glide_years, 0, 1)
     return np.where(year < foundation_years, low, gliding)
+
+
+def years_to_make_up(fund: float, wanted: float, contribution: float, real_return: float) -> float:
+    """How much longer a member must work for `fund` to reach `wanted`, all as shares of earnings.
+
+    Growth and contributions are continuous. It is infinite if the fund would never get there.
+    """
+    if wanted <= fund:
+        return 0
+    first, last = (contribution + real_return * each for each in (fund, wanted))  # gained a year
+    if min(first, last) <= 0:
+        return math.inf
+    return math.log(last / first) / real_return if first != last else (wanted - fund) / first
 
 
 # The names of release 0.1.

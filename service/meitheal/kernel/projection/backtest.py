@@ -7,7 +7,14 @@ from meitheal.kernel.projection.plan import ProjectionPlan
 from meitheal.kernel.projection.scheme import Projection
 from meitheal.kernel.scenarios.market import generator
 
-_FLOWS = ("net_cashflow", "buffer_transfer", "external_support", "unfunded", "declared_return")
+_FLOWS = (
+    "net_cashflow",
+    "buffer_transfer",
+    "shortfall_from_fund",
+    "external_support",
+    "unfunded",
+    "declared_return",
+)
 _BALANCES = ("smoothed_value", "market_value", "buffer_balance", "ratio")
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from meitheal.kernel.blocks import blocks
 from meitheal.kernel.numbers import Floats, Ints
 from meitheal.kernel.projection.generations import Generations, Growth
 from meitheal.kernel.projection.plan import Population
@@ -86,10 +87,14 @@ class Fairness:
         self, name: str, rows: slice, lives: Floats, amounts: Floats, mid_year: bool = False
     ) -> None:
         ages = self._funds[name].ages[rows] - self._people.entry_age
-        generations, expected = np.arange(rows.start, rows.stop), lives[rows, None] * amounts
-        # Payments at the start of each month fall, on average, 5.5 months into the year.
-        for later, share in enumerate((13 / 24, 11 / 24) if mid_year else (1,)):
-            self._flows[name][generations, ages + later] += share * expected
+        for generation, age, each in zip(range(rows.start, rows.stop), ages, amounts, strict=True):
+            flows, expected = self._flows[name][generation], lives[generation] * each
+            # Payments at the start of each month fall, on average, 5.5 months into the year.
+            if mid_year:
+                flows[age] += 13 / 24 * expected
+                flows[age + 1] += 11 / 24 * expected
+            else:
+                flows[age] += expected
 
     def _lifestyle(self, ages: Ints, gross_growth: Floats, bond_return: Floats) -> Growth:
         to_go, fund = (self._people.retirement_age - ages)[:, None], self._people.lifestyle
@@ -101,12 +106,21 @@ class Fairness:
         """Where the flows' value at retirement crosses zero, on a grid of rates."""
         years = np.arange(flows.shape[1]) + self._people.entry_age - self._people.retirement_age
         discount = (1 + _RATES[:, None]) ** -years
-        returns, paths = np.zeros(flows.shape[::2]), np.arange(flows.shape[2])
+        returns = np.zeros(flows.shape[::2])
         for generation, its_flows in enumerate(flows):
-            values = discount @ its_flows
-            above = np.clip((values > 0).sum(axis=0), 1, len(_RATES) - 1)
-            low, high = values[above - 1, paths], values[above, paths]
-            part = np.divide(low, low - high, out=np.zeros_like(low), where=low != high)
-            rate = _RATES[above - 1] + np.clip(part, 0, 1) * (_RATES[1] - _RATES[0])
-            returns[generation] = rate * its_flows.any(axis=0)
+            # The last generations are still young when the run ends, so their later rows are empty.
+            lived = np.flatnonzero(its_flows.any(axis=1))
+            rows = slice(lived[0], lived[-1] + 1) if len(lived) else slice(0, 0)
+            for paths in blocks(slice(0, flows.shape[2]), flows.shape[1] // 2 + 1):
+                own = its_flows[rows, paths].astype(np.float64)
+                returns[generation, paths] = _crossing(discount[:, rows] @ own) * own.any(axis=0)
         return returns
+
+
+def _crossing(values: Floats) -> Floats:
+    """The rate at which each column of values, one for each rate on the grid, passes zero."""
+    positive = (values > 0).view(np.uint8).sum(axis=0, dtype=np.uint8)
+    above, paths = np.clip(positive, 1, len(_RATES) - 1), np.arange(values.shape[1])
+    low, high = values[above - 1, paths], values[above, paths]
+    part = np.divide(low, low - high, out=np.zeros_like(low), where=low != high)
+    return np.asarray(_RATES[above - 1] + np.clip(part, 0, 1) * (_RATES[1] - _RATES[0]))

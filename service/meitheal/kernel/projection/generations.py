@@ -4,12 +4,14 @@ Rows are generations, oldest first, and columns are paths. Amounts are for each 
 Within a year, contributions and pensions are level, and LIF instalments grow at the net return.
 """
 
+from bisect import bisect_left
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
 from meitheal.kernel import lif
+from meitheal.kernel.blocks import blocks
 from meitheal.kernel.ledger.rules import OLD_AGE
 from meitheal.kernel.numbers import Floats, Ints
 from meitheal.kernel.projection.plan import Population
@@ -34,7 +36,8 @@ class Growth:
         return cls(lump, 12 * lump ** (13 / 24), np.ones(()), np.zeros(()))
 
     def add_month(self, rate: Floats, lif_deduction: float) -> None:
-        self.lump, self.level = self.lump * (1 + rate), (self.level + 1) * (1 + rate)
+        growth = 1 + rate
+        self.lump, self.level = self.lump * growth, (self.level + 1) * growth
         self.instalments_paid = self.instalments_paid + self.instalment
         self.instalment = self.instalment * np.maximum(
             lif.net_growth(rate, np.asarray(lif_deduction)), 0
@@ -45,9 +48,11 @@ class Generations:
     def __init__(self, ages: Ints, paths: int, population: Population, lif_share: float) -> None:
         self.ages, self._population, self._lif_share = ages.copy(), population, lif_share
         self.balance, self.pension, self.instalment = np.zeros((3, len(ages), paths))
+        self._ages_negated: list[int] = (-ages).tolist()  # in rising order, to search
 
     def aged(self, youngest: int, oldest: int) -> slice:
-        return slice(*np.searchsorted(-self.ages, [-oldest, 1 - youngest]).tolist())
+        older = self._ages_negated
+        return slice(bisect_left(older, -oldest), bisect_left(older, 1 - youngest))
 
     @property
     def living(self) -> slice:
@@ -96,18 +101,34 @@ class Generations:
         self.instalment[entering] += moved / (12 * people.lif_years)
 
         old = self.aged(max(OLD_AGE, people.retirement_age), people.mortality.last_age)
-        for rows, is_old in ((old, True), (self.aged(people.retirement_age, OLD_AGE - 1), False)):
-            pension, balance = self.pension[rows], self.balance[rows]
-            np.maximum(pension, balance * float(rules.minimum_drawdown / 12), out=pension)
-            np.minimum(pension, balance * float(rules.drawdown_ceiling(is_old) / 12), out=pension)
+        lowest, paths = float(rules.minimum_drawdown / 12), self.balance.shape[1]
+        for group, is_old in ((old, True), (self.aged(people.retirement_age, OLD_AGE - 1), False)):
+            highest = float(rules.drawdown_ceiling(is_old) / 12)
+            for rows in blocks(group, paths):
+                pension, balance = self.pension[rows], self.balance[rows]
+                np.maximum(pension, balance * lowest, out=pension)
+                np.minimum(pension, balance * highest, out=pension)
         return gratuity
 
     def end_year(self, contribution: Floats, working: Growth, retired: Growth) -> None:
         """`contribution` is a month's, for each of the workers."""
-        workers, pensioners = self.balance[self.workers], self.balance[self.retired]
-        workers *= working.lump
-        workers += contribution * working.level
-        pensioners *= retired.lump
-        pensioners -= self.pension[self.retired] * retired.level
+        workers, paths = self.workers, self.balance.shape[1]
+        contribution = np.broadcast_to(contribution, self.balance[workers].shape)
+        for rows in blocks(workers, paths):
+            self.balance[rows] *= _of(working.lump, rows, workers)
+            level = _of(working.level, rows, workers)
+            self.balance[rows] += _of(contribution, rows, workers) * level
+        pensioners = self.retired
+        for rows in blocks(pensioners, paths):
+            self.balance[rows] *= _of(retired.lump, rows, pensioners)
+            self.balance[rows] -= self.pension[rows] * _of(retired.level, rows, pensioners)
         self.instalment[self.insured] *= retired.instalment
         self.ages += 1
+        self._ages_negated = (-self.ages).tolist()
+
+
+def _of(values: Floats, rows: slice, group: slice) -> Floats:
+    """Those rows' part of values that are either for each generation of a group, or for all."""
+    return (
+        values[rows.start - group.start : rows.stop - group.start] if values.ndim == 2 else values
+    )

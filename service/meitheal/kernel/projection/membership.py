@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from meitheal.kernel.blocks import blocks
 from meitheal.kernel.numbers import Floats
 from meitheal.kernel.projection.cohorts import Cohorts
 from meitheal.kernel.projection.fairness import Fairness
@@ -101,14 +102,19 @@ class Membership:
         rate = people.contribution_rates[self._year] * (
             self._year <= people.last_contributions_year
         )
-        amounts = np.outer(self._paying[workers], rate * people.earnings / 12 * self.wage_index)
-        if people.stopping_share:
-            to_go = people.retirement_age - self._members.ages[workers]
-            stopped_until = self._stopped_until[workers]
-            barred_until = self._year + max(people.rules.rejoining_bar_years, 1)
-            is_put_off = ratio > people.break_even_ratios[to_go - 1, None]
-            stopped_until[is_put_off & (stopped_until <= self._year)] = barred_until
-            amounts[stopped_until > self._year] *= 1 - people.stopping_share
+        each, paying = rate * people.earnings / 12 * self.wage_index, self._paying[workers]
+        if not people.stopping_share:
+            return np.outer(paying, each)
+        to_go = people.retirement_age - self._members.ages[workers]
+        break_even = people.break_even_ratios[to_go - 1, None]
+        barred_until = np.int16(self._year + max(people.rules.rejoining_bar_years, 1))
+        amounts = np.empty((len(paying), len(each)))
+        for rows in blocks(slice(0, len(paying)), len(each)):
+            stopped_until, own = self._stopped_until[workers][rows], amounts[rows]
+            stops = (ratio > break_even[rows]) & (stopped_until <= self._year)
+            np.maximum(stopped_until, stops * barred_until, out=stopped_until)
+            np.multiply(paying[rows, None], each, out=own)
+            own.ravel()[np.flatnonzero(stopped_until > self._year)] *= 1 - people.stopping_share
         return amounts
 
     def _take_on(self, opening: OpeningMembers, paths: int) -> None:

@@ -6,7 +6,8 @@ from dataclasses import dataclass, field
 from meitheal.kernel.comparison.added_value import Lifestyle
 from meitheal.kernel.ledger.rules import MemberRules
 from meitheal.kernel.mortality import MortalityTable
-from meitheal.kernel.numbers import Floats
+from meitheal.kernel.numbers import Floats, Ints
+from meitheal.kernel.safeguards import NO_SAFEGUARDS, Safeguards
 from meitheal.kernel.scenarios.market import Market
 
 
@@ -60,6 +61,30 @@ class FailSafe:
 
 
 @dataclass(frozen=True)
+class RateReview:
+    """Each year, i moves toward the bond yield plus a premium on the equities, less the charge."""
+
+    premium: float
+    largest_step: float
+
+
+@dataclass(frozen=True)
+class ClosingConversion:
+    below_share: float  # of the real peak of smoothed value
+    closed_from: int  # the first year with no entrants
+
+
+@dataclass(frozen=True)
+class PhasedTransfers:
+    amount: float  # a year, in the first year's money
+    first_year: int
+    years: int  # over which the money moves to the accounts; with 0, at once
+    premium: float  # over the bond yield, on money that waits
+    timing_share: float  # who come only while smoothed value is at most market value
+    payout_rate: float  # of their accounts, a year, as pensions and on death
+
+
+@dataclass(frozen=True)
 class ProjectionOpening:
     smoothed_value: float = 0
     market_value: float = 0
@@ -82,9 +107,19 @@ class ProjectionPlan:
     buffer_margin: float
     buffer_funding_from: int  # a month
     opening: ProjectionOpening = field(default_factory=ProjectionOpening)
-    # By the month in which they begin: new values for any of the four rates above.
-    changes: Mapping[int, Mapping[str, float]] = field(default_factory=dict)
+    # By the month in which they begin: new values for any of the four rates above, for a safeguard,
+    # or for the months between valuations.
+    changes: Mapping[int, Mapping[str, float | None]] = field(default_factory=dict)
     fail_safe: FailSafe | None = None
+    safeguards: Safeguards[Floats] = NO_SAFEGUARDS
+    valuation_every_months: int = 1
+    first_month: int | Ints = 0  # counted from any January, for all paths or for each
+    equity_share: float = 1
+    charge_cut_above: float | None = None  # the buffer, as a share of smoothed value
+    rate_review: RateReview | None = None
+    closing_conversion: ClosingConversion | None = None
+    phased_transfers: PhasedTransfers | None = None
+    buffer_earns_when_fund_is_empty: bool = False  # in the books, it is carried unchanged
 
     @property
     def years(self) -> int:

@@ -19,6 +19,7 @@ class MarketYear:
     bond_return: Floats
     inflation: Floats
     wage_growth: Floats
+    closing_real_yield: Floats | None = None  # of index-linked bonds, where the model has one
 
 
 class Market(Protocol):
@@ -34,8 +35,8 @@ class Economy:
     bond_yield: float
 
     def around(self, growth: Floats) -> MarketYear:
-        rates = map(np.asarray, (self.bond_yield, self.inflation, self.wage_growth))
-        return MarketYear(growth, np.full((len(growth), 1), self.bond_yield), *rates)
+        bonds, prices, wages = map(np.asarray, (self.bond_yield, self.inflation, self.wage_growth))
+        return MarketYear(growth, np.full((len(growth), 1), self.bond_yield), bonds, prices, wages)
 
 
 def year_lengths(months: int) -> list[int]:

@@ -35,6 +35,7 @@ class MeanReverting:
         inflation, wages, real_yield, overvaluation = np.zeros((4, paths))
         bond_yield = np.full(paths, self.economy.bond_yield)
         fading = 1 - self.equity_persistence ** (1 / 12)
+        median_real_growth = (1 + self.economy.bond_yield) / (1 + self.economy.inflation)
         for length in year_lengths(months):
             surprises = chance.standard_normal((3, paths))
             inflation = (
@@ -57,5 +58,6 @@ class MeanReverting:
                 bond_return(bond_yield, closing_yield, self.bond_duration),
                 (1 + self.economy.inflation) * np.exp(inflation) - 1,
                 (1 + self.economy.wage_growth) * np.exp(inflation + wages) - 1,
+                median_real_growth * np.exp(real_yield) - 1,
             )
             bond_yield = closing_yield

@@ -25,6 +25,10 @@ def _basis(given: schemas.CdcStudy, found: schemas.CdcFacts) -> str:
         f"{percent(found.contribution_rate, 2)} of salary from {given.entry_age} to {given.retirement_age}, "
         f"and then die by the table {found.mortality_table}. The default rates are a reconstruction of "
         "those in Armstrong, Dalby and Donnelly (2026), not theirs."
+    ) + (
+        " The valuation follows each path's real yield."
+        if getattr(given, "real_yield_varies", False)
+        else ""
     )
 
 

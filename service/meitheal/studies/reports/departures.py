@@ -3,24 +3,25 @@
 from collections.abc import Iterator
 
 from meitheal.studies.schemas.cashflows import PopulationCashflow
-from meitheal.studies.schemas.inputs import SimulatedStudy
+from meitheal.studies.schemas.inputs import SchemeStudy, SimulatedStudy
 from meitheal.studies.schemas.markets import MarketFall, MortalityFall, Shock
-from meitheal.web.document import percent
+from meitheal.web.document import money, percent
 
 
-def departures(given: SimulatedStudy) -> list[str]:
+def departures(given: SchemeStudy) -> list[str]:
     """One paragraph, or none."""
     sentences = list(_sentences(given))
     return [" ".join(sentences)] if sentences else []
 
 
-def _sentences(given: SimulatedStudy) -> Iterator[str]:
-    if given.scheme:
+def _sentences(given: SchemeStudy) -> Iterator[str]:
+    if isinstance(given, SimulatedStudy) and given.scheme:
         yield (
             f"It starts from the latest declared month of {given.scheme}, with any pending reviews of "
-            "p, i, the charge and the margin that the study does not set itself."
+            "its terms that the study does not set itself."
         )
-    yield from map(_shock, given.shocks)
+    yield from map(_shock, getattr(given, "shocks", []))
+    yield from _rules(given)
     for change in given.changes:
         for symbol, rate in (("p", change.market_weight), ("i", change.expected_return)):
             if rate is not None:
@@ -34,6 +35,32 @@ def _sentences(given: SimulatedStudy) -> Iterator[str]:
             yield f"The scheme closes to entrants from year {year}."
         if year := people.closed_to_contributions_from:
             yield f"The scheme closes to contributions from year {year}."
+
+
+def _rules(given: SchemeStudy) -> Iterator[str]:
+    if stressed := given.safeguards.stressed_weight:
+        yield (
+            f"Above a ratio of {percent(float(stressed.above_ratio), 0)}, market value has a weight "
+            f"of {percent(float(stressed.market_weight))}."
+        )
+    if cap := given.safeguards.ratio_cap:
+        yield f"The ratio is capped at {percent(float(cap), 0)}."
+    if given.safeguards.fund_pays_shortfall:
+        yield "The fund pays what the buffer cannot."
+    if given.valuation_every_months == 3:
+        yield "The fund is valued once a quarter."
+    if given.equity_share < 1:
+        yield f"Equities are {percent(given.equity_share, 0)} of the fund, and the rest is in bonds."
+    if given.opening_buffer:
+        yield f"The buffer is given {money(given.opening_buffer)} at the start."
+    if cut := given.charge_cut:
+        yield f"The margin is waived while the buffer is above {percent(cut.buffer_share, 0)} of smoothed value."
+    if review := given.rate_review:
+        yield f"Each year i moves toward the bond yield plus a premium of {percent(review.premium)}, less the charge."
+    if end := given.closing_conversion:
+        yield f"Below {percent(end.below_share, 0)} of its real peak, the closed scheme converts to guaranteed amounts."
+    if transfers := given.phased_transfers:
+        yield f"From year {transfers.from_year}, retirees offer transfers of {money(transfers.amount)} a year."
 
 
 def _shock(shock: Shock) -> str:

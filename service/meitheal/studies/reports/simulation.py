@@ -2,6 +2,13 @@
 
 from collections.abc import Sequence
 
+from meitheal.studies.reports.burdens import (
+    conversion,
+    final_buffer,
+    last_generation,
+    price,
+    transfers,
+)
 from meitheal.studies.reports.departures import departures
 from meitheal.studies.reports.parts import chance, fan
 from meitheal.studies.schemas.inputs import SimulatedStudy, Sweep
@@ -45,6 +52,10 @@ def simulation_document(given: SimulatedStudy, found: SimulationResult) -> Docum
         Section("Returns, and the gap to market value", returns_and_ratio(found)),
         Section("The buffer and external support", buffer_and_support(found)),
     ]
+    if found.transfers:
+        sections.append(Section("Transfers from other schemes", transfers(found.transfers)))
+    if found.probability_conversion is not None:
+        sections.append(Section("The closing conversion", [conversion(found)]))
     if found.generations:
         sections.append(Section("Generations", generations(given, found.generations)))
     if found.worst_lif_change:
@@ -131,7 +142,8 @@ def buffer_and_support(found: SimulationResult) -> list[Block]:
             f" The chance that benefits come to exceed the whole fund is {chance(found, 'run_out')}, "
             f"leaving {money(found.real_unfunded_benefits.mean)} unfunded on average."
         )
-    blocks: list[Block] = [words, real_fan("The buffer", found.years, "buffer_balance")]
+    blocks: list[Block] = [words, *price(found), *last_generation(found), *final_buffer(found)]
+    blocks.append(real_fan("The buffer", found.years, "buffer_balance"))
     if found.first_support_year:
         so_far = [year.probability_external_support_so_far for year in found.years]
         x = [year.year for year in found.years]

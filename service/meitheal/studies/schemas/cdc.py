@@ -9,7 +9,7 @@ from meitheal.datasets.schemas import MortalityBasis
 from meitheal.fields import AS_FLOAT, Body, Flag, Reply, Whole
 from meitheal.kernel.cdc.accrual import Design
 from meitheal.studies.schemas.inputs import Paths, Seed, StudyInput
-from meitheal.studies.schemas.markets import Rate, Share, Volatility
+from meitheal.studies.schemas.markets import EconomiesName, Rate, Share, Volatility
 from meitheal.studies.schemas.results import Distribution
 
 AnyDesign = Design | Literal["dc_annuity", "pooled_annuity"]
@@ -81,6 +81,15 @@ class Cdc(Followed):
     return_error: Annotated[float, Field(ge=0, le=0.05), AS_FLOAT] = Field(
         0.01,
         description="Also run with stocks this much below and above those assumed. 0 for neither.",
+    )
+    real_yield_varies: Flag = Field(
+        False,
+        description="In the mean-reverting economy, a plan's bonds and its valuation follow each "
+        "path's real yield.",
+    )
+    economies: EconomiesName | None = Field(
+        None,
+        description="Fits the mean-reverting economy's prices, wages and yields to this dataset.",
     )
 
 

@@ -5,8 +5,9 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from meitheal.fields import AS_FLOAT, Body, Flag, MonthField, Name, Whole
+from meitheal.schemes.schemas.safeguards import SafeguardSettings, ValuationMonths
 from meitheal.schemes.schemas.terms import ChargeTerms, Smoothing
-from meitheal.studies.schemas.cashflows import CashflowModel, Charge, PopulationCashflow, Trapezoid
+from meitheal.studies.schemas.cashflows import CashflowModel, Trapezoid
 from meitheal.studies.schemas.markets import (
     MAX_YEARS,
     LognormalMarket,
@@ -15,6 +16,13 @@ from meitheal.studies.schemas.markets import (
     Share,
     Shock,
     Year,
+)
+from meitheal.studies.schemas.policies import (
+    ChargeCut,
+    ClosingConversionRule,
+    FailSafeRule,
+    PhasedTransferRule,
+    RateReviewRule,
 )
 
 Paths = Annotated[Whole, Field(ge=1, le=2_000_000)]
@@ -34,22 +42,25 @@ class Change(Body):
     expected_return: Rate | None = None
 
 
-class FailSafeRule(Body):
-    """The trustees raise the charge and the margin each year that the buffer is short."""
-
-    cover_years: Annotated[float, Field(gt=0, le=100), AS_FLOAT] = Field(
-        10, description="It is short if it covers fewer years of its last year's payments."
-    )
-    rise: Charge = 0.0005
-    largest_rise: Charge = 0.005
-
-
 class SchemeStudy(StudyInput, ChargeTerms):
     smoothing: Smoothing = Field(default_factory=Smoothing)
     changes: list[Change] = Field([], max_length=MAX_YEARS)
     returns_are_net: Flag = Field(False, description="Otherwise the charge is taken from them.")
     fail_safe: FailSafeRule | None = None
     cashflow: CashflowModel = Trapezoid(shape="trapezoid")
+    safeguards: SafeguardSettings = Field(default_factory=SafeguardSettings)
+    valuation_every_months: ValuationMonths = 1
+    equity_share: Share = Field(1, description="The rest of the fund and the buffer is in bonds.")
+    opening_buffer: Annotated[float, Field(ge=0, le=1e15), AS_FLOAT] = Field(
+        0, description="Put into the buffer at the start, and not counted as support."
+    )
+    charge_cut: ChargeCut | None = None
+    rate_review: RateReviewRule | None = None
+    closing_conversion: ClosingConversionRule | None = None
+    phased_transfers: PhasedTransferRule | None = None
+    buffer_earns_when_fund_is_empty: Flag = Field(
+        False, description="Otherwise it is carried unchanged, as in a live scheme's books."
+    )
 
 
 class Backtest(SchemeStudy):
@@ -81,7 +92,14 @@ class SimulatedStudy(SchemeStudy):
     )
 
 
-class Simulation(SimulatedStudy):
+class PricedStudy(SimulatedStudy):
+    guarantee_paths: Annotated[Whole, Field(ge=0, le=2_000_000)] = Field(
+        4000,
+        description="For `guarantee_value`, but no more than `paths`. With 0, it is not priced.",
+    )
+
+
+class Simulation(PricedStudy):
     kind: Literal["simulation"]
 
 
@@ -95,9 +113,3 @@ class Grid(Body):
 class Sweep(SimulatedStudy):
     kind: Literal["sweep"]
     grid: Grid = Grid(market_weight=[0.005, 0.01, 0.015, 0.02], expected_return=[0.03, 0.04, 0.05])
-
-
-class Feasibility(SimulatedStudy):
-    kind: Literal["feasibility"]
-    years: Years = 130
-    cashflow: CashflowModel = PopulationCashflow(shape="population")

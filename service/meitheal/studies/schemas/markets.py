@@ -4,16 +4,20 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from meitheal.fields import AS_FLOAT, Body, Name, Whole
+from meitheal.fields import AS_FLOAT, Body, Name, Text, Whole
 
 MAX_YEARS = 200
 
 Rate = Annotated[float, Field(ge=-0.1, le=0.3), AS_FLOAT]
 Share = Annotated[float, Field(ge=0, le=1), AS_FLOAT]
 Volatility = Annotated[float, Field(ge=0, le=0.6), AS_FLOAT]
-SmallVolatility = Annotated[float, Field(ge=0, le=0.05), AS_FLOAT]
+SmallVolatility = Annotated[float, Field(ge=0, le=0.2), AS_FLOAT]
 Persistence = Annotated[float, Field(ge=0, le=0.99), AS_FLOAT]
 Year = Annotated[Whole, Field(ge=1, le=MAX_YEARS, description="Of the study, counted from 1.")]
+EconomiesName = Annotated[Name, Field(description="A dataset from `PUT /v1/economies/{name}`.")]
+Countries = Annotated[
+    list[Text], Field(max_length=300, description="Of those in `economies`. By default, all.")
+]
 
 
 class EconomyRates(Body):
@@ -31,23 +35,35 @@ class LognormalMarket(EconomyRates):
 
 
 class _FromHistory(EconomyRates):
-    series: Name
     median_return: Rate | None = Field(None, description="Shifts the history to grow at this rate.")
 
 
 class BootstrapMarket(_FromHistory):
+    """Blocks of a monthly `series`, or of countries' real yearly returns with `inflation` added."""
+
     model: Literal["bootstrap"]
-    block_months: Annotated[Whole, Field(ge=1, le=600)] = 24
+    series: Name | None = None
+    economies: EconomiesName | None = None
+    countries: Countries = Field([])
+    block_months: Annotated[Whole, Field(ge=1, le=600)] = Field(
+        24, description="With `economies`, a whole number of years."
+    )
 
 
 class RegimeMarket(_FromHistory):
     model: Literal["regimes"]
+    series: Name
 
 
 class MeanRevertingMarket(EconomyRates):
-    """The default volatilities and persistences are illustrative: they are fitted to nothing."""
+    """With `economies`, each volatility, persistence and link that is left out is fitted to it.
+
+    Without a dataset, their defaults are only illustrative.
+    """
 
     model: Literal["mean_reverting"]
+    economies: EconomiesName | None = None
+    countries: Countries = Field([])
     median_return: Rate = 0.055
     volatility: Volatility = 0.15
     inflation_volatility: SmallVolatility = 0.012

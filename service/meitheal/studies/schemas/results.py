@@ -33,6 +33,7 @@ class BacktestMonth(Reply):
     net_cashflow: float
     buffer_transfer: float
     external_support: float
+    shortfall_from_fund: float = 0
     market_return: float
     declared_return: float
     smoothed_value: float
@@ -113,6 +114,23 @@ class Generation(Reply):
     probability_pension_below_lifestyle_standard_error: float
 
 
+class TransferOutcome(Reply):
+    """Against the same paths with no transfers."""
+
+    cost_to_other_members: float = Field(description="The mean fall in their return, a year.")
+    cost_to_other_members_standard_error: float
+    gain_at_entry: float = Field(
+        description="The market value that a transfer buys, over its cost, less 1."
+    )
+    peak_leverage: Distribution = Field(description="Money still to be moved, over market value.")
+    probability_external_support: float
+
+
+class Transfers(Reply):
+    phased: TransferOutcome
+    at_once: TransferOutcome
+
+
 class Outcomes(Reply):
     """A probability is that of its happening on a path at least once."""
 
@@ -155,6 +173,23 @@ class Outcomes(Reply):
         None, description="Between the accounts and the smoothed value, over the largest fund."
     )
     generations: list[Generation] = Field(default_factory=list)
+    lowest_yearly_return: Distribution | None = None
+    annualised_return: Distribution | None = Field(None, description="Declared, over the run.")
+    probability_fund_pays_shortfall: float = 0
+    probability_fund_pays_shortfall_standard_error: float = 0
+    real_shortfall_from_fund: Distribution | None = None
+    final_uncovered_share: Distribution | None = Field(
+        None, description="Of the accounts at the end, that the fund and the buffer could not pay."
+    )
+    final_buffer_share: Distribution | None = Field(
+        None, description="The buffer over smoothed value, on paths that end with a fund."
+    )
+    probability_conversion: float | None = None
+    probability_conversion_standard_error: float | None = None
+    conversion_year: Distribution | None = Field(None, description="Among paths that convert.")
+    conversion_bonus: Distribution | None = Field(
+        None, description="What it adds to each remaining account, as a share of that account."
+    )
 
 
 class MarketFacts(Reply):
@@ -169,6 +204,16 @@ class MarketFacts(Reply):
 class SimulationResult(Outcomes):
     market: MarketFacts
     years: list[SimulatedYear]
+    guarantee_value: float | None = Field(
+        None,
+        description="External support, priced on risk-neutral paths at the bond yield. Those are "
+        "lognormal at the market model's volatility, and have no market shocks.",
+    )
+    guarantee_value_standard_error: float | None = None
+    guarantee_yearly_charge: float | None = Field(
+        None, description="The share of market value, each year, that has the same value."
+    )
+    transfers: Transfers | None = Field(None, description="What `phased_transfers` cost.")
 
 
 class SweepCase(Outcomes):
@@ -178,20 +223,3 @@ class SweepCase(Outcomes):
 
 class SweepResult(Reply):
     cases: list[SweepCase]
-
-
-class Case(Outcomes):
-    name: str
-    group: str
-    description: str
-    event_year: int | None
-    years_run: int
-    is_cut_short: bool = Field(False, description="A run-off that ends before the last death.")
-
-
-class FeasibilityResult(SimulationResult):
-    """The base case, then the others on the same random numbers."""
-
-    cases: list[Case]
-    run_off: list[SimulatedYear] = Field(description="After closure to entrants.")
-    added_value: dict[str, float] = Field(description="Over a whole career, in closed form.")

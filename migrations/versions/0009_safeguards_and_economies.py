@@ -1,0 +1,30 @@
+"""Safeguards and quarterly valuation in declared months, and datasets of economies."""
+
+import sqlalchemy as sa
+from alembic import op
+from sqlalchemy.dialects import postgresql
+
+revision = "0009"
+down_revision = "0007"
+
+
+def upgrade() -> None:
+    op.create_table(
+        "economies",
+        sa.Column("name", sa.Text(), nullable=False),
+        sa.Column("years", postgresql.JSON(), nullable=False),
+        sa.Column("reading", postgresql.JSONB(), nullable=False),
+        sa.Column("hash", sa.Text(), nullable=False),
+        sa.Column("created_by", sa.Text(), nullable=False),
+        sa.Column(
+            "created_at",
+            sa.DateTime(timezone=True),
+            server_default=sa.text("now()"),
+            nullable=False,
+        ),
+        sa.PrimaryKeyConstraint("name"),
+    )
+    op.execute(
+        "CREATE TRIGGER append_only BEFORE UPDATE OR DELETE OR TRUNCATE ON economies "
+        "FOR EACH STATEMENT EXECUTE FUNCTION refuse_change()"
+    )

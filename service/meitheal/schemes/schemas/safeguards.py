@@ -1,0 +1,58 @@
+"""Safeguards and the months between valuations: terms of a live scheme, and inputs of a study."""
+
+from decimal import Decimal
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field
+
+from meitheal.fields import Body, Exact, Flag
+
+Ratio = Annotated[Decimal, Exact("1", "10")]
+
+
+def _not_a_flag(given: Any) -> Any:
+    if isinstance(given, bool):  # which would pass as 1
+        raise ValueError("must be 1 or 3")
+    return given
+
+
+ValuationMonths = Annotated[
+    Literal[1, 3],
+    BeforeValidator(_not_a_flag),
+    Field(
+        description="With 3, only a calendar quarter's last month takes a market value. The "
+        "others declare the expected return, and carry market value forward at it."
+    ),
+]
+
+
+class StressedWeight(Body):
+    above_ratio: Ratio = Field(description="Of smoothed to market value: 1.3 is 130%.")
+    market_weight: Annotated[Decimal, Exact("0", "1")] = Field(
+        description="It takes the place of p in a month above that ratio."
+    )
+
+
+class SafeguardSettings(Body):
+    """Each passes a fall in the market to members, so that the State need not bear it."""
+
+    stressed_weight: StressedWeight | None = None
+    ratio_cap: Ratio | None = Field(
+        None, description="No return leaves smoothed value above this multiple of market value."
+    )
+    fund_pays_shortfall: Flag = Field(
+        False,
+        description="What the buffer cannot pay at net exit comes from the fund, and so from the "
+        "members who remain. External support begins only when the fund is empty.",
+    )
+
+    @property
+    def flattened(self) -> dict[str, Decimal | bool | None]:
+        """By the kernel's names."""
+        stressed = self.stressed_weight
+        return {
+            "stressed_above_ratio": stressed.above_ratio if stressed else None,
+            "stressed_market_weight": stressed.market_weight if stressed else None,
+            "ratio_cap": self.ratio_cap,
+            "fund_pays_shortfall": self.fund_pays_shortfall,
+        }

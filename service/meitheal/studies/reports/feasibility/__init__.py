@@ -1,0 +1,1 @@
+"""The feasibility report. Every figure and every verdict in it is computed from the run."""
