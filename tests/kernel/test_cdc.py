@@ -6,6 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from meitheal.kernel.cdc import accrual, funds, pricing, valuation
+from meitheal.kernel.cdc.varying_yield import VaryingYieldPlan
 from meitheal.kernel.mortality import MortalityTable
 from meitheal.studies.cdc_model import StudyModel
 from meitheal.studies.schemas.cdc import Cdc
@@ -87,3 +88,26 @@ def test_the_solver_names_the_paths_that_fail():
             None,
             np.zeros(3),
         )
+
+
+@pytest.mark.parametrize("design", ["flat", "dynamic"])
+def test_a_valuation_that_follows_a_steady_yield_is_the_fixed_one(design):
+    given = model(open_years=30, generation=0)
+    world, rules = given.world("mean_reverting"), given.plan(design)
+    world = replace(world, market=replace(world.market, yield_volatility=0))
+    fixed, following = funds.SimulatedCdcPlan(world, rules, 3), VaryingYieldPlan(world, rules, 3)
+    for year in funds.years_of(world, np.random.default_rng(1), 3, 60):
+        fixed.step(year)
+        following.step(year)
+    assert following.benefits == pytest.approx(fixed.benefits, rel=1e-8)
+
+
+def test_a_plan_that_is_all_in_matching_bonds_keeps_its_h_as_the_yield_moves():
+    """As section 5 of the paper says. The price of new pension moves instead."""
+    given = model(floor=-0.1)
+    world, rules = given.world("mean_reverting"), given.plan("dynamic")
+    plan = VaryingYieldPlan(world, replace(rules, risky_by_year=np.zeros(1)), 50)
+    for year in funds.years_of(world, np.random.default_rng(1), 50, 60):
+        plan.step(year)
+    assert plan.indexation.real == pytest.approx(0, abs=1e-10)
+    assert np.corrcoef(plan.real_yield, np.log(plan.prices[0]))[0, 1] < -0.99

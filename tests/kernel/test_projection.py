@@ -5,27 +5,16 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from meitheal.kernel.comparison.added_value import Assumptions
 from meitheal.kernel.lif_projection import break_even_deduction
 from meitheal.kernel.mortality import MortalityTable, fagan_table
 from meitheal.kernel.projection.backtest import backtest
 from meitheal.kernel.projection.scheme import Projection
 from meitheal.kernel.projection.simulate import simulate
-from meitheal.kernel.scenarios.lognormal import Lognormal
-from meitheal.kernel.scenarios.market import Economy, generator
+from meitheal.kernel.scenarios.market import generator
 from meitheal.studies.live_start import LiveStart
-from meitheal.studies.plans import plan_of
-from meitheal.studies.schemas.inputs import Simulation
+from tests.support.projections import plan
 
 ONE_PAYMENT = {"shape": "explicit", "amounts": [1000]}
-
-
-def plan(years, median=0.055, volatility=0.15, table=None, wage_growth=0.02, start=None, **inputs):
-    given = Simulation(kind="simulation", **inputs)
-    market = Lognormal(median, volatility, Economy(0.02, wage_growth, 0.015))
-    return plan_of(
-        given, market, 12 * years, table or fagan_table(), Assumptions(), given.shocks, start
-    )
 
 
 def test_at_p_1_the_declared_return_is_the_markets():
@@ -62,6 +51,7 @@ DRAINING = {"shape": "explicit", "amounts": [100] * 120 + [-90] * 600}
         {"cashflow": DRAINING},
         {"cashflow": DRAINING, "buffer": {"enabled": False}, "smoothing": {"method": "adaptive"}},
         {"cashflow": {"shape": "population"}, "fail_safe": {}},
+        {"cashflow": DRAINING, "safeguards": {"fund_pays_shortfall": True, "ratio_cap": 3}},
         {"cashflow": HARSH, "shocks": [{"type": "mortality_fall", "year": 40, "size": 0.5}]},
     ],
 )

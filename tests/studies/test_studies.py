@@ -18,6 +18,7 @@ from tests.support.service import (
 
 SMALL = {"kind": "simulation", "paths": 300, "years": 30}
 POPULATION = {"shape": "population"}
+NO_SEARCH = {"levers": {}, "target": 0.5}
 
 
 @pytest.fixture(scope="module")
@@ -165,7 +166,7 @@ def test_the_feasibility_report_does_not_pass_a_scheme_that_it_has_not_tested(ap
 
 def test_a_sensitivity_is_the_simulation_with_that_one_change(api):
     inputs = {"paths": 5, "years": 40}
-    cases = run_study(api, kind="feasibility", **inputs)["result"]["cases"]
+    cases = run_study(api, kind="feasibility", **NO_SEARCH, **inputs)["result"]["cases"]
     (case,) = (each for each in cases if each["name"] == "improvement")
     plain, better = (
         run_study(api, kind="simulation", cashflow=POPULATION | more, **inputs)["result"]
@@ -247,7 +248,7 @@ def test_a_named_study_is_queued_once(api):
 @pytest.mark.parametrize(
     ("inputs", "words"),
     [
-        ({"kind": "feasibility", "paths": 20, "years": 30}, "run-off to zero"),
+        ({"kind": "feasibility", "paths": 20, "years": 30} | NO_SEARCH, "run-off to zero"),
         (
             {"kind": "feasibility", "paths": 1, "years": 2, "cashflow": {"shape": "trapezoid"}},
             "needs a population",

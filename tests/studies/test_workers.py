@@ -18,6 +18,14 @@ from tests.support.service import (
 )
 
 CHUNKED = {"kind": "simulation", "paths": 10_100, "years": 12, "cashflow": {"shape": "population"}}
+SEARCH = {
+    "kind": "design",
+    "paths": 200,
+    "years": 4,
+    "target": 0.05,
+    "cashflow": {"shape": "explicit", "amounts": [100] * 24 + [-40] * 24},
+    "levers": {"ratio_cap": {"low": 1, "high": 1.5}},
+}
 LONG = {"kind": "simulation", "paths": 75_000, "years": 150}
 
 
@@ -46,9 +54,12 @@ def under_way(api, **inputs):
 
 
 def test_results_are_identical_on_one_core_on_several_and_on_dask(idle, api):
-    on_all_cores = run_study(api, **CHUNKED)["result"]
+    def results(api):
+        return [run_study(api, **inputs)["result"] for inputs in (CHUNKED, SEARCH)]
+
+    on_all_cores = results(api)
     with worker(idle):
-        assert run_study(idle.api, **CHUNKED)["result"] == on_all_cores
+        assert results(idle.api) == on_all_cores
     loopback = {
         "host": "127.0.0.1",
         "dashboard_address": None,
@@ -58,7 +69,7 @@ def test_results_are_identical_on_one_core_on_several_and_on_dask(idle, api):
         LocalCluster(n_workers=2, threads_per_worker=1, scheduler_port=0, **loopback) as cluster,
         worker(idle, dask_scheduler=cluster.scheduler_address),
     ):
-        assert run_study(idle.api, **CHUNKED)["result"] == on_all_cores
+        assert results(idle.api) == on_all_cores
         assert cluster.scheduler.n_tasks >= 3
 
 
@@ -74,6 +85,12 @@ def test_a_study_can_be_cancelled_while_queued_or_running(idle):
     for path in (waiting, running):
         study = ok(api.get(path))
         assert (study["status"], study["result"]) == ("cancelled", None)
+
+
+def test_a_search_shows_its_progress_stage_by_stage_and_can_be_cancelled(api):
+    path = under_way(api, kind="design", paths=1000)
+    assert ok(api.get(path))["progress"] < 0.5  # its first task alone is a whole stage
+    assert ok(api.delete(path))["status"] == "cancelled"
 
 
 @pytest.mark.parametrize("ending", ["kill", "terminate"])

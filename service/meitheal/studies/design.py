@@ -13,8 +13,9 @@ from typing import Any
 import numpy as np
 from sqlalchemy import Connection
 
-from meitheal.kernel.choice import is_on_frontier, upper_bound
+from meitheal.kernel.choice import upper_bound
 from meitheal.kernel.projection.plan import Population, ProjectionPlan
+from meitheal.schemes.schemas.member_rules import MemberRuleSettings
 from meitheal.studies import trials
 from meitheal.studies.kind import Compute, stage
 from meitheal.studies.levers import DesignGrid, Point, design_grid, with_settings
@@ -91,10 +92,6 @@ class Search:
         safest = min(self._ranked(self._eligible), key=lambda it: it.probability_external_support)
         chosen, confirmations = winner.design if winner else safest, self._confirmations
         tried = list(self._tried.values())
-        merits = [(-it.probability_external_support, it.pension, it.worst_year) for it in tried]
-        frontier = [
-            it for it, on in zip(tried, is_on_frontier(np.array(merits)), strict=True) if on
-        ]
         people = self._plan(grid.own).cashflow
         followed = people.reported_retirement_years if isinstance(people, Population) else []
         return DesignResult(
@@ -107,7 +104,7 @@ class Search:
             as_given=self._tried[grid.own],
             chosen=chosen,
             confirmations=list(confirmations.values()),
-            frontier=sorted(frontier, key=lambda each: -each.probability_external_support),
+            frontier=trials.frontier(tried, grid.own),
             tried=tried,
             search_paths=len(self._paths),
             pension_year=next(iter(followed), None),
@@ -211,6 +208,8 @@ def _live_terms(study: Simulation) -> dict[str, Any]:
     )
     if people is study.cashflow:
         terms |= people.model_dump(mode="json", include={"lif", "member_rules"})
+        if people.member_rules == MemberRuleSettings():  # which would be most of the text
+            del terms["member_rules"]
     if study.opening_buffer:
         terms["opening"] = {"buffer_balance": f"{study.opening_buffer:.2f}"}
     return terms

@@ -149,6 +149,8 @@ def _endings(
     if isinstance(people, PopulationCashflow) and (new := sufficient_deduction(given, break_even)):
         lif = people.lif.model_copy(update={"deduction": as_decimal(new)})
         given, adopted = (varied(each, "cashflow", lif=lif) for each in (given, adopted))
+        words = f"The LIF's deduction at {new:.2%}"
+        yield Variant("sufficient_deduction", "longevity", words, given)
         for each in closures(shared, given):
             yield replace(each, name=f"deduction_{each.name}", group="sufficient_deduction")
     rule = given.closing_conversion or ClosingConversionRule()

@@ -2,9 +2,11 @@
 
 import re
 from collections.abc import Callable, Iterator, Sequence
+from itertools import compress
 
 import numpy as np
 
+from meitheal.kernel.choice import is_on_frontier
 from meitheal.kernel.projection.plan import Population, ProjectionPlan
 from meitheal.kernel.tally import Tally
 from meitheal.studies.outcomes import probability
@@ -83,6 +85,16 @@ def ranked(
     return sorted(meeting, key=demerits) + sorted(
         missing, key=lambda each: (each.probability_external_support, each.mean_external_support)
     )
+
+
+def frontier(tried: Sequence[TriedDesign], own: DesignSettings) -> list[TriedDesign]:
+    """From the most support to the least. Of designs that did exactly alike, the simplest stands."""
+    by_merits: dict[tuple[float, ...], TriedDesign] = {}
+    for each in sorted(tried, key=lambda design: len(list(changes(design.settings, own)))):
+        merits = (-each.probability_external_support, each.pension, each.worst_year)
+        by_merits.setdefault(merits, each)
+    ordered = sorted(by_merits)
+    return [by_merits[each] for each in compress(ordered, is_on_frontier(np.array(ordered)))]
 
 
 def description(new: DesignSettings, own: DesignSettings) -> str:

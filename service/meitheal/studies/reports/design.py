@@ -40,7 +40,7 @@ def design_document(given: DesignSearch, found: DesignResult) -> Document:
 
 
 def who_pays(design: TriedDesign) -> str:
-    return " and ".join(_PAYERS[each] for each in design.payers) or "nobody more than now"
+    return " and ".join(_PAYERS[each] for each in design.payers) or "nobody in particular"
 
 
 def _cost(found: DesignResult) -> str:

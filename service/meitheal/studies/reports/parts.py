@@ -31,4 +31,11 @@ def fan(
 def chance(found: object, name: str) -> str:
     """A probability with its standard error."""
     value, error = (getattr(found, f"probability_{name}{part}") for part in ("", "_standard_error"))
-    return percent(value) + (f" (±{100 * error:.1f})" if error else "")
+    return share_text(value) + (
+        f" (±{100 * error:.{1 if error >= 0.001 else 2}f})" if error else ""
+    )
+
+
+def share_text(share: float) -> str:
+    """A small chance gets a second place, so that it is not shown as none."""
+    return percent(share, 2 if 0 < share < 0.01 else 1)

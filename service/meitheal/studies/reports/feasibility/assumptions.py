@@ -42,7 +42,7 @@ def _key_assumptions(run: Evidence) -> list[tuple[str, str, str, str]]:
             "Equity returns",
             f"Median {percent(market.median_return)}",
             "Fagan expects 5.5%" if is_model else "The data given",
-            "returns_lower",
+            "reading_return_as_mean" if run.case("reading_return_as_mean") else "returns_lower",
         ),
         (
             "Volatility",
@@ -156,7 +156,7 @@ def limits(run: Evidence) -> list[Block]:
         sampling = f"Each 1-in-200 figure rests on the worst {tail:,} of {given.paths:,} paths."
     words = (
         f"Sampling error in the chance of support is "
-        f"{100 * found.probability_external_support_standard_error:.1f} of a point."
+        f"{100 * found.probability_external_support_standard_error:.1f} points."
     )
     if other := run.case("reading_mean_reverting"):
         moved = abs(other.probability_external_support - found.probability_external_support)

@@ -31,7 +31,12 @@ def bridge(run: Evidence) -> list[Block]:
     ]
     rows = [("This study", chance(run.found, "external_support"), "", "")]
     rows += [
-        (it.description, chance(it, "external_support"), f"{100 * change:+.1f}", _WHY[it.name])
+        (
+            it.description,
+            chance(it, "external_support"),
+            percent(change, signed=True).rstrip("%"),
+            _WHY[it.name],
+        )
         for it, change in zip(steps, changes, strict=True)
     ]
     words = (
@@ -48,7 +53,11 @@ def bridge(run: Evidence) -> list[Block]:
     else:
         words += " On his basis, we agree with him."
     headers = ("Step, on top of those above", "Support needed", "Change, in points", "Why")
-    blocks: list[Block] = [Answer(words), TableBlock("The bridge", headers, rows, is_text=True)]
+    blocks: list[Block] = [
+        Answer(words),
+        _how_it_works(run),
+        TableBlock("The bridge", headers, rows, is_text=True),
+    ]
     exits = (it.year for it in run.found.years if it.net_cashflow and it.net_cashflow.p50 < 0)
     if first := next(exits, None):
         blocks.append(
@@ -65,6 +74,16 @@ def bridge(run: Evidence) -> list[Block]:
     return blocks
 
 
+def _how_it_works(run: Evidence) -> str:
+    return (
+        "Members' accounts are credited with a smoothed return, which gives the month's market value "
+        f"a weight of {percent(float(run.given.smoothing.market_weight))}. After a lasting fall the "
+        "accounts stand above the assets, and the ratio is the one over the other. Once benefits "
+        "exceed contributions, a buffer pays that gap to those who leave. Support is what the State "
+        "must put in when the buffer is empty. A figure after ± is a standard error, in points."
+    )
+
+
 def aims(run: Evidence) -> list[Block]:
     found = run.found
     listed = {
@@ -72,11 +91,12 @@ def aims(run: Evidence) -> list[Block]:
         "ratio_above_170": "The ratio stays below 170%, where even the young should stop paying",
         "shortfall": _SELF_SUFFICIENT.capitalize(),
     }
-    if found.worst_lif_change:
-        listed["protection_fund_exhausted"] = "The Longevity Protection Fund is never in deficit"
     tests: list[tuple[str, Outcomes, str]] = [(aim, found, name) for name, aim in listed.items()]
     # A deficit that comes only from our mortality fit is no fault of the proposal's: see question 8.
     endings = run.group("sufficient_deduction") or run.group("closure")
+    if found.worst_lif_change:
+        aim = "The Longevity Protection Fund (LPF) is never in deficit"
+        tests.append((aim, run.case("sufficient_deduction") or found, "protection_fund_exhausted"))
     to_the_end = {"shortfall": _SELF_SUFFICIENT, "protection_fund_exhausted": "the LPF lasts"}
     tests += [
         (f"{case.description}: {aim}", case, name)
@@ -91,7 +111,7 @@ def aims(run: Evidence) -> list[Block]:
     )
     if run.group("sufficient_deduction"):
         words += (
-            " The closures use the deduction that question 8 finds our mortality table to need."
+            " The LPF and the closures are tested at the deduction that question 8 finds is needed."
         )
     return [
         words,

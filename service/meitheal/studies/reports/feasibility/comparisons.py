@@ -1,7 +1,7 @@
 """The comparison with the government's design, and the acid test of closure."""
 
 from meitheal.studies.reports.feasibility.evidence import Evidence, sentence, support
-from meitheal.studies.reports.parts import chance
+from meitheal.studies.reports.parts import chance, share_text
 from meitheal.studies.reports.simulation import real_fan
 from meitheal.studies.schemas.feasibility import Case
 from meitheal.studies.schemas.policies import ClosingConversionRule
@@ -47,7 +47,9 @@ def government(run: Evidence) -> list[Block]:
             f"For the same contributions, the median first pension in {name} is "
             f"{against(same.smoothed_pension)} than in the government's design, and it is lower on "
             f"{percent(same.probability_pension_below_lifestyle)} of paths. At its own rate of "
-            f"{rate} of earnings, the median is {against(cheaper.smoothed_pension)}."
+            f"{rate} of earnings, the median is {against(cheaper.smoothed_pension)}. "
+            f"On the worst path in 20 that pension is {percent(cheaper.smoothed_pension.p5)} of earnings, "
+            f"against the government's {percent(theirs.p5)}."
         ),
         "The government's design is that of the Automatic Enrolment Retirement Savings System Act "
         "2024. Contributions rise in steps to 14% of earnings by the tenth year (section 61). Each "
@@ -119,7 +121,7 @@ def _passes(run: Evidence, name: str, cases: list[Case]) -> str:
         verdict = "has not yet failed, when the scenarios end,"
     return (
         f"{sentence(name)} {verdict} the acid test: outside money is needed on up to "
-        f"{percent(worst.probability_shortfall)} of paths."
+        f"{share_text(worst.probability_shortfall)} of paths."
     )
 
 

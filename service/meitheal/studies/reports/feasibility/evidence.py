@@ -3,10 +3,14 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from meitheal.kernel.safeguards import STRESSED_WEIGHT
+from meitheal.studies.reports.parts import share_text
 from meitheal.studies.reports.simulation import RISK_HEADERS, risks
 from meitheal.studies.schemas.cashflows import Explicit, PopulationCashflow
+from meitheal.studies.schemas.design import DesignResult
 from meitheal.studies.schemas.feasibility import Case, Feasibility, FeasibilityResult
 from meitheal.studies.schemas.results import Generation, Outcomes
+from meitheal.studies.trials import changes
 from meitheal.web.document import TableBlock, money, percent
 
 
@@ -90,9 +94,29 @@ class Evidence:
         return TableBlock(title, headers, rows + [row(it.description, it) for it in cases])
 
 
+def plainly(design: DesignResult) -> str:
+    """The chosen design's changes, as instructions that need no term of art."""
+    new, old = design.chosen.settings, design.as_given.settings
+    steps = []
+    if new.stressed_above_ratio and any(
+        getattr(new, n) != getattr(old, n) for n in STRESSED_WEIGHT
+    ):
+        steps.append(
+            f"pass falls on faster while members' accounts are above "
+            f"{percent(new.stressed_above_ratio, 0)} of the assets, by giving market value a weight "
+            f"of {percent(new.stressed_market_weight)} a month in place of {percent(new.market_weight)}"
+        )
+        old = old.model_copy(update={name: getattr(new, name) for name in STRESSED_WEIGHT})
+    if new.ratio_cap and new.ratio_cap != old.ratio_cap:
+        steps.append(f"never let the accounts exceed {percent(new.ratio_cap, 0)} of the assets")
+        old = old.model_copy(update={"ratio_cap": new.ratio_cap})
+    if others := list(changes(new, old)):
+        steps.append(f"adopt these terms: {'; '.join(others)}")
+    return ", and ".join(steps)
+
+
 def support(case: Outcomes) -> str:
-    share = case.probability_external_support
-    return percent(share, 2 if 0 < share < 0.01 else 1)
+    return share_text(case.probability_external_support)
 
 
 def unmet(case: Outcomes) -> float:

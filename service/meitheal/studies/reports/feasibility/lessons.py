@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from meitheal.studies.follow_ups import sufficient_deduction
 from meitheal.studies.reports import burdens
 from meitheal.studies.reports.design import who_pays
-from meitheal.studies.reports.feasibility.evidence import Evidence, sentence, support
+from meitheal.studies.reports.feasibility.evidence import Evidence, plainly, sentence, support
 from meitheal.web.document import Answer, Block, Points, money, percent
 
 
@@ -25,7 +25,7 @@ def lessons(run: Evidence) -> list[Block]:
     elif run.alternative:
         words = (
             "Do not adopt the proposal as it stands. Write this into its rules from the start: "
-            f"“{design.chosen.description}”."
+            f"{plainly(design)}."
         )
     elif run.misses(found):
         words = "Do not adopt the proposal as it stands: its benefits can exceed all that it holds."
@@ -58,6 +58,11 @@ def _lessons(run: Evidence) -> Iterator[str]:
                 "Keep members contributing after a fall. If nobody stops, the proposal's chance of "
                 f"support goes from {support(found)} to {support(steady)}."
             )
+    if failing := [case for case in run.group("recommended_acid_test") if run.misses(case)]:
+        yield (
+            f"Do not close the scheme without a plan to meet its cost. In {run.adopted_name}, closure "
+            f"needs outside money on up to {percent(max(it.probability_shortfall for it in failing))} of paths."
+        )
     if deduction := sufficient_deduction(run.given, found.break_even_deduction):
         yield (
             "Price the longevity option on the members' own mortality, and review it. On this "
@@ -94,6 +99,8 @@ def observations(run: Evidence) -> list[Block]:
             f"Cutting the charge takes the median final buffer from "
             f"{money(base.real_final_buffer.p50)} to {money(cut.real_final_buffer.p50)}."
         )
+        if cut.real_final_buffer.p50 >= base.real_final_buffer.p50 > 0:
+            points[-1] += " It does not shrink, since the buffer itself bears less charge."
         if cut.generations:
             before, after = (it.generations[-1].smoothed_pension.p50 for it in (base, cut))
             points[-1] += (

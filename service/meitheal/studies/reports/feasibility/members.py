@@ -80,16 +80,20 @@ def fairness(run: Evidence) -> list[Block]:
     }
     gaps = {name: max(line) - min(line) for name, line in lines.items()}
     widest = max(gaps, key=gaps.__getitem__)
-    verdict = "evenly" if gaps[widest] <= _FAIR_GAP else "unevenly"
     years = [each.retires_after_years for each in found.generations]
+    uneven = [
+        f"“{name}”" for name, gap in gaps.items() if gap > _FAIR_GAP and name != "The proposal"
+    ]
+    own = gaps["The proposal"]
+    words = (
+        f"In the proposal, returns are shared {'evenly' if own <= _FAIR_GAP else 'unevenly'} between "
+        f"generations. Measured against market value, the best and the worst treated differ by "
+        f"{percent(own, 2)} a year in their mean lifetime return, and our test is {percent(_FAIR_GAP)}. "
+        f"That test is failed with {' and with '.join(uneven) or 'none of the changes below'}. The "
+        f"widest gap is {percent(gaps[widest], 2)}."
+    )
     return [
-        Answer(
-            f"Returns are shared {verdict} between generations, by our test of "
-            f"{100 * _FAIR_GAP:.1f} of a point a year. Against market value, the best- and the "
-            f"worst-treated generations differ by {100 * gaps['The proposal']:.2f} of a point in "
-            f"their mean lifetime return. The widest gap in any case below is "
-            f"{100 * gaps[widest]:.2f}, with “{widest}”."
-        ),
+        Answer(words),
         *final_buffer(found),
         Chart(
             "Mean lifetime return, less that at market value", "Retires after years", years, lines
@@ -143,7 +147,8 @@ def longevity(run: Evidence) -> list[Block]:
         )
     cases: list[tuple[str, Outcomes]] = [("The proposal", found)]
     cases += [
-        (it.description, it) for it in longer + run.starting("improvement", "higher_deduction")
+        (it.description, it)
+        for it in longer + run.starting("improvement", "sufficient_deduction", "higher_deduction")
     ]
     rows = [
         (name, chance(case, "protection_fund_exhausted"), money(left.mean), money(left.p99_5))

@@ -3,11 +3,12 @@
 from collections.abc import Callable, Iterator
 
 from meitheal.studies.reports.design import who_pays
-from meitheal.studies.reports.feasibility.evidence import Evidence, sentence, support
+from meitheal.studies.reports.feasibility.evidence import Evidence, plainly, sentence, support
+from meitheal.studies.reports.parts import share_text
 from meitheal.studies.schemas.design import DesignResult
 from meitheal.studies.schemas.results import Outcomes
 from meitheal.studies.trials import NOTICEABLE_RETURN
-from meitheal.web.document import Answer, Block, TableBlock, money, percent
+from meitheal.web.document import Answer, Block, Points, TableBlock, money, percent
 
 
 def first_page(run: Evidence) -> list[Block]:
@@ -19,8 +20,9 @@ def first_page(run: Evidence) -> list[Block]:
         ]
     blocks: list[Block] = [Answer(f"{_proposal(run)} {_advice(run, design)}")]
     if other := run.alternative:
-        blocks += [_how_it_works(run, design), _cost(run, design, other)]
-    return [*blocks, _side_by_side(run, design), " ".join(_cautions(run))]
+        blocks.append(_cost(run, design, other))
+    cautions = Points(list(_cautions(run)))
+    return [*blocks, _side_by_side(run, design), "The Council should also know that:", cautions]
 
 
 def _proposal(run: Evidence) -> str:
@@ -59,30 +61,12 @@ def _advice(run: Evidence, design: DesignResult) -> str:
     )
     if not run.alternative:
         return f"We recommend no change to its terms. {proof}"
-    return f"We recommend changing its terms: “{design.chosen.description}”. {proof}"
-
-
-def _how_it_works(run: Evidence, design: DesignResult) -> str:
-    new, old = design.chosen.settings, design.as_given.settings
-    words = (
-        "Members' accounts are credited with a smoothed return, which gives the month's market value "
-        f"a weight of {percent(old.market_weight)}. After a lasting fall the accounts stand above "
-        "the assets: the ratio is the one over the other. A buffer pays that gap to those who leave, "
-        "and support is what the State must put in when the buffer is empty."
-    )
-    if new.stressed_above_ratio and new.stressed_market_weight != old.stressed_market_weight:
-        words += (
-            f" In {run.adopted_name}, the weight becomes {percent(new.stressed_market_weight)} "
-            f"while the ratio is above {percent(new.stressed_above_ratio, 0)}."
-        )
-    if new.ratio_cap and new.ratio_cap != old.ratio_cap:
-        words += f" The cap cuts the accounts to {percent(new.ratio_cap, 0)} of the assets at once."
-    return words
+    return f"We recommend a change: {plainly(design)}. {proof}"
 
 
 def _cost(run: Evidence, design: DesignResult, other: Outcomes) -> str:
     found = run.found
-    words = f"What it costs members. Who pays: {who_pays(design.chosen)}."
+    words = f"In {run.adopted_name}, the cost falls on {who_pays(design.chosen)}."
     if (before := run.pension(found)) and (after := run.pension(other)):
         moves = "falls" if after < before else "rises"
         words += (
@@ -90,14 +74,19 @@ def _cost(run: Evidence, design: DesignResult, other: Outcomes) -> str:
             if percent(before) != percent(after)
             else f" The median pension stays at {percent(after)} of earnings."
         )
+    steady = [run.pension(it) for it in map(run.case, ("nobody_stops", "own_rates")) if it]
+    if len(steady) == 2 and steady[0] and run.people and run.people.stopping_share:
+        words += (
+            " Some members stop paying after a fall; if none did, the pension would go from "
+            f"{percent(steady[0])} to {percent(steady[1])}."
+        )
     if found.lowest_yearly_return and other.lowest_yearly_return:
         before, after = found.lowest_yearly_return.p5, other.lowest_yearly_return.p5
         how = "Bad years are no sharper"
         how = "Bad years are sharper" if after < before - NOTICEABLE_RETURN else how
         words += (
             f" {how}: on one path in 20, the worst year credits {percent(after)} or less, against "
-            f"{percent(before)} in the proposal. An income from the Lifetime Income Fund moves with "
-            "that return."
+            f"{percent(before)} in the proposal. An income for life moves with that return."
         )
     return words
 
@@ -131,21 +120,32 @@ def _side_by_side(run: Evidence, design: DesignResult) -> TableBlock:
 
 def _cautions(run: Evidence) -> Iterator[str]:
     name = run.adopted_name
+    markets = []
     if lower := run.case("recommended_return_as_mean"):
-        yield (
-            f"If {lower.description}, {name} {'misses' if run.misses(lower) else 'still meets'} the "
-            f"target: support is needed on {support(lower)} of paths (question 1)."
-        )
+        markets.append(f"{support(lower)} of paths if {lower.description}")
     if falls := run.starting("recommended_market_1_in_200"):
         worst = max(falls, key=lambda case: case.probability_external_support)
-        yield (
-            f"With a 1-in-200 market fall added to every path, it is needed on up to "
-            f"{support(worst)} (question 11)."
-        )
+        markets.append(f"up to {support(worst)} of paths if each meets a 1-in-200 market fall")
+    yield (
+        f"{sentence(name)} needs support on {', and on '.join(markets)}. All of this holds only as "
+        "far as the market model does (questions 1, 5 and 11)."
+    )
     if endings := run.group("recommended_acid_test"):
         worst = max(endings, key=lambda case: case.probability_shortfall)
         yield (
-            f"If the scheme is closed and run off, outside money is needed on up to "
-            f"{percent(worst.probability_shortfall)} (see the acid test)."
+            f"If it is closed and run off, it {'misses' if run.misses(worst) else 'meets'} the target: "
+            f"outside money is needed on up to {share_text(worst.probability_shortfall)} of paths "
+            "(the acid test)."
         )
-    yield "All of this holds only as far as the market model does (question 5)."
+    deficits = [it.real_protection_fund_deficit for it in run.starting("mortality_1_in_200")]
+    if deficit := max((each.mean for each in deficits if each), default=0):
+        yield (
+            "Longevity is a separate risk, which is not counted as support. A 1-in-200 fall in "
+            f"mortality leaves the incomes for life up to {money(deficit)} short on average "
+            "(question 8)."
+        )
+    if share := (run.alternative or run.found).final_buffer_share:
+        yield (
+            f"On the median path the buffer, which pays leavers when accounts exceed assets, ends at "
+            f"{percent(share.p50, 0)} of members' accounts. No pension includes it (question 6)."
+        )
