@@ -62,7 +62,8 @@ def simulation(service: Service) -> None:
     print(
         f"Path by path {each * PATHS:.0f} s; the study {ours:.1f} s; on one core {one_core:.1f} s"
     )
-    at_least("Times faster than brentq", each * PATHS / ours, 25)
+    at_least("Times faster than brentq, on one core as it is", each * PATHS / one_core, 25)
+    print(f"Times faster than brentq, on all cores: {each * PATHS / ours:.0f}")
     at_most(
         "Peak memory of every process, GB", sum(map(peak_memory_gb, family(service.process.pid))), 2
     )

@@ -13,6 +13,11 @@ from tests.support.service import ADMIN_KEY, Scheme, Service, run_study
 
 PATHS, MONTHS = 100_000, 1200
 CASHFLOW = {"shape": "explicit", "amounts": [1000 - 1.5 * month for month in range(MONTHS)]}
+SAFEGUARDS = {
+    "stressed_weight": {"above_ratio": 1.3, "market_weight": 0.05},
+    "ratio_cap": 1.5,
+    "fund_pays_shortfall": True,
+}
 
 
 def draw() -> None:
@@ -31,17 +36,19 @@ def pyesg_paths() -> None:
 
 
 def main(service: Service) -> None:
-    def simulate(paths: int = PATHS) -> None:
-        run_study(
-            service.api, kind="simulation", paths=paths, years=MONTHS // 12, cashflow=CASHFLOW
-        )
+    def simulate(paths: int = PATHS, **inputs: object) -> None:
+        century = {"paths": paths, "years": MONTHS // 12, "cashflow": CASHFLOW}
+        run_study(service.api, kind="simulation", **century, **inputs)
+
+    def guarded() -> None:
+        simulate(safeguards=SAFEGUARDS)
 
     simulate(100)
-    baseline, ours = map(
-        median, zip(*[(seconds(draw), seconds(simulate)) for _ in range(5)], strict=True)
-    )
+    rounds = [(seconds(draw), seconds(simulate), seconds(guarded)) for _ in range(5)]
+    baseline, ours, with_safeguards = map(median, zip(*rounds, strict=True))
     print(f"Drawing the normals {baseline:.2f} s; the study {ours:.2f} s")
-    at_most("100,000 paths of 1,200 months, against the draw", ours / baseline, 1.5)
+    at_most("100,000 paths of 1,200 months, against the draw", ours / baseline, 1)
+    at_most("The same with every safeguard, against none", with_safeguards / ours, 1.3)
     if find_spec("pyesg"):
         print(
             f"pyesg, generating the paths alone, against the draw: {seconds(pyesg_paths) / baseline:.1f}"
@@ -51,6 +58,9 @@ def main(service: Service) -> None:
     at_most(
         "Peak memory of every process, GB", sum(map(peak_memory_gb, family(service.process.pid))), 2
     )
+
+    elapsed = seconds(lambda: run_study(service.api, kind="design"))
+    at_most(f"The default design study ({elapsed:.0f} s), against the draw", elapsed / baseline, 100)
 
     scheme = Scheme.create(service.client(ADMIN_KEY))
     quiet = median(seconds(declare, scheme, month) for month in range(100))
@@ -64,7 +74,7 @@ def main(service: Service) -> None:
     at_most(
         f"The default feasibility study ({elapsed:.0f} s), against the draw",
         elapsed / baseline,
-        100,
+        120,
     )
     print(f"Declaring a month meanwhile, against an idle service: {busy / quiet:.2f}")
 

@@ -6,8 +6,9 @@ from pathlib import Path
 
 import polars as pl
 
+from meitheal.files.blocks import MISSING
 from meitheal.files.cells import ROW
-from meitheal.files.faults import AmbiguousFile, InvalidFile
+from meitheal.files.faults import AmbiguousFile, Faults, InvalidFile
 from meitheal.files.headers import Column
 from meitheal.files.numbers import PERCENT_HEADER
 from meitheal.files.options import Reading, TableOptions
@@ -37,6 +38,17 @@ class EconomiesFile:
     reading: Reading
 
 
+class _AllowingGaps(Faults):
+    """Long histories have gaps, which statistical packages write as NA, NaN or a point."""
+
+    def add_rows(
+        self, rows: pl.DataFrame, column: str, detail: str | pl.Expr, code: str | None = None
+    ) -> None:
+        if column in (*RATES, *_STAND_INS.values()) and rows.schema.get(column) == pl.String:
+            rows = rows.filter(~pl.col(column).str.strip_chars().str.contains(MISSING))
+        super().add_rows(rows, column, detail, code)
+
+
 def read_economies(path: Path, options: TableOptions) -> EconomiesFile:
     table = _read(path, options)
     assert table.reading
@@ -48,6 +60,8 @@ def read_economies(path: Path, options: TableOptions) -> EconomiesFile:
                 f"{needed[0]}:HEADER.",
                 field="file",
             )
+    spaced = pl.col("country").str.replace_all(r"\s+", " ")  # a cell may wrap its text
+    table = replace(table, frame=table.frame.with_columns(spaced))
     _check(table)
 
     frame = table.frame.with_columns(pl.col("year").cast(pl.Int64)).sort("country", "year")
@@ -70,7 +84,7 @@ def read_economies(path: Path, options: TableOptions) -> EconomiesFile:
 
 def _read(path: Path, options: TableOptions) -> Table:
     """A second time if a header says percent, since that changes what its cells mean."""
-    table = read_table(path, _COLUMNS, options, MAX_ROWS)
+    table = read_table(path, _COLUMNS, options, MAX_ROWS, _AllowingGaps())
     assert table.reading
     headers = table.reading.columns
     in_percent = [name for name in RATES if re.search(PERCENT_HEADER, headers.get(name, ""))]
@@ -85,7 +99,7 @@ def _read(path: Path, options: TableOptions) -> Table:
                     field="file",
                 )
     columns = [replace(each, percent=each.percent or each.name in in_percent) for each in _COLUMNS]
-    return read_table(path, columns, options, MAX_ROWS)
+    return read_table(path, columns, options, MAX_ROWS, _AllowingGaps())
 
 
 def _check(table: Table) -> None:

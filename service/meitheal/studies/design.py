@@ -237,4 +237,4 @@ def _verdict(
             f"“{last.description}”. {evidence} More paths would narrow that allowance."
         )
     name = "as given" if last.description == trials.AS_GIVEN else f"“{last.description}”"
-    return f"The design {name} meets {aim}. {evidence}"
+    return f"The design {name} meets {aim}. {evidence}{trials.caveat(chosen)}"

@@ -38,7 +38,7 @@ def follow_ups(
 ) -> list[Variant]:
     """`adopted` is the proposal with the recommended terms, or with the nearest that were found."""
     in_brief = [
-        *_bridge(given),
+        *_bridge(given, min(PAPERS_YEARS, shared.market.longest_years)),
         *_other_markets(given, "reading"),
         *_fail_safe(given),
         *_other_markets(adopted, "recommended"),
@@ -52,15 +52,15 @@ def follow_ups(
     ]
 
 
-def _bridge(given: Feasibility) -> Iterator[Variant]:
+def _bridge(given: Feasibility, years: int) -> Iterator[Variant]:
     """From this study's basis to Fagan's (2021), each step on top of those before it."""
     study = given
     if isinstance(given.cashflow, PopulationCashflow) and given.cashflow.stopping_share:
         study = varied(study, "cashflow", stopping_share=0)
         yield Variant("bridge_nobody_stops", "bridge", "Nobody stops contributing", study)
-    if given.years > PAPERS_YEARS:
-        study = varied(study, years=PAPERS_YEARS)
-        yield Variant("bridge_years", "bridge", f"The run ends after {PAPERS_YEARS} years", study)
+    if given.years != years:
+        study = varied(study, years=years)
+        yield Variant("bridge_years", "bridge", f"The run ends after {years} years", study)
 
     def as_new(plan: ProjectionPlan, waiting_years: int) -> ProjectionPlan:
         return replace(plan, opening=ProjectionOpening(), buffer_funding_from=12 * waiting_years)
@@ -72,8 +72,8 @@ def _bridge(given: Feasibility) -> Iterator[Variant]:
     if given.buffer.funding_after_years != _PAPERS_FUNDING_YEARS:
         words = f"The buffer is funded after {_PAPERS_FUNDING_YEARS} years"
         waits["bridge_funding"] = (words, _PAPERS_FUNDING_YEARS)
-    for name, (words, years) in waits.items():
-        yield Variant(name, "bridge", words, study, adjust=partial(as_new, waiting_years=years))
+    for name, (words, wait) in waits.items():
+        yield Variant(name, "bridge", words, study, adjust=partial(as_new, waiting_years=wait))
 
 
 def _other_markets(study: Feasibility, group: str) -> Iterator[Variant]:

@@ -87,6 +87,16 @@ def ranked(
     )
 
 
+def caveat(design: TriedDesign) -> str:
+    """A sentence to follow any claim that the design meets the target, if it needs one."""
+    if "last_generation" not in design.payers:
+        return ""
+    return (
+        " It does so only by moving the loss to the last generation: the fund pays in place of the "
+        f"buffer on {percent(design.probability_fund_pays_shortfall)} of paths."
+    )
+
+
 def frontier(tried: Sequence[TriedDesign], own: DesignSettings) -> list[TriedDesign]:
     """From the most support to the least. Of designs that did exactly alike, the simplest stands."""
     by_merits: dict[tuple[float, ...], TriedDesign] = {}

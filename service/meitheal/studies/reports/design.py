@@ -40,7 +40,8 @@ def design_document(given: DesignSearch, found: DesignResult) -> Document:
 
 
 def who_pays(design: TriedDesign) -> str:
-    return " and ".join(_PAYERS[each] for each in design.payers) or "nobody in particular"
+    *others, last = [_PAYERS[each] for each in design.payers] or ["nobody in particular"]
+    return f"{', '.join(others)} and {last}" if others else last
 
 
 def _cost(found: DesignResult) -> str:

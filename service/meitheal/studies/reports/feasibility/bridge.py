@@ -6,6 +6,7 @@ from meitheal.studies.reports.feasibility.evidence import Evidence, support
 from meitheal.studies.reports.parts import chance
 from meitheal.studies.schemas.feasibility import Case
 from meitheal.studies.schemas.results import Outcomes
+from meitheal.studies.variants import PAPERS_YEARS
 from meitheal.web.document import Answer, Block, TableBlock, percent
 
 _PAPERS_PATHS = 2000
@@ -45,7 +46,9 @@ def bridge(run: Evidence) -> list[Block]:
     )
     if min(changes) < 0:
         words += f" The largest step is “{steps[changes.index(min(changes))].description}”."
-    if calls := round(steps[-1].probability_external_support * _PAPERS_PATHS):
+    if steps[-1].years_run < PAPERS_YEARS:
+        words += f" The scenarios end before his {PAPERS_YEARS} years do, so this is no test of his result."
+    elif calls := round(steps[-1].probability_external_support * _PAPERS_PATHS):
         words += (
             f" That still leaves about {calls:,} calls in {_PAPERS_PATHS:,} runs, which we cannot "
             "trace further without his market model and his exact cashflow."

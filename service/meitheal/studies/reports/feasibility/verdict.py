@@ -7,7 +7,7 @@ from meitheal.studies.reports.feasibility.evidence import Evidence, plainly, sen
 from meitheal.studies.reports.parts import share_text
 from meitheal.studies.schemas.design import DesignResult
 from meitheal.studies.schemas.results import Outcomes
-from meitheal.studies.trials import NOTICEABLE_RETURN
+from meitheal.studies.trials import NOTICEABLE_RETURN, caveat
 from meitheal.web.document import Answer, Block, Points, TableBlock, money, percent
 
 
@@ -58,7 +58,7 @@ def _advice(run: Evidence, design: DesignResult) -> str:
         f"On {last.paths:,} fresh paths it needs support on "
         f"{percent(last.probability_external_support, 2)}, or at most {percent(last.upper_bound, 2)} "
         "once sampling error is allowed for."
-    )
+    ) + caveat(design.chosen)
     if not run.alternative:
         return f"We recommend no change to its terms. {proof}"
     return f"We recommend a change: {plainly(design)}. {proof}"
