@@ -60,7 +60,9 @@ def main(service: Service) -> None:
     )
 
     elapsed = seconds(lambda: run_study(service.api, kind="design"))
-    at_most(f"The default design study ({elapsed:.0f} s), against the draw", elapsed / baseline, 100)
+    at_most(
+        f"The default design study ({elapsed:.0f} s), against the draw", elapsed / baseline, 100
+    )
 
     scheme = Scheme.create(service.client(ADMIN_KEY))
     quiet = median(seconds(declare, scheme, month) for month in range(100))

@@ -5,10 +5,15 @@ from alembic import op
 from sqlalchemy.dialects import postgresql
 
 revision = "0009"
-down_revision = "0007"
+down_revision = "0008"
 
 
 def upgrade() -> None:
+    # Null in the months declared so far, whose links do not cover these columns.
+    op.add_column("declared_months", sa.Column("shortfall_from_fund", sa.BigInteger()))
+    for name in ("stressed_above_ratio", "stressed_market_weight", "ratio_cap"):
+        op.add_column("declared_months", sa.Column(name, sa.Numeric()))
+    op.add_column("declared_months", sa.Column("valuation_every_months", sa.Integer()))
     op.create_table(
         "economies",
         sa.Column("name", sa.Text(), nullable=False),

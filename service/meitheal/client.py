@@ -92,7 +92,7 @@ class Client:
         return self._call(SchemeMonth, "POST", path, headers=_condition(if_match))
 
     def post_valuation(
-        self, scheme: str, month: AnyMonth, market_value: Amount, **optional: Any
+        self, scheme: str, month: AnyMonth, market_value: Amount | None, **optional: Any
     ) -> SchemeMonth:
         path = _path(scheme, "months", month, "valuation")
         return self._call(SchemeMonth, "PUT", path, json={"market_value": market_value, **optional})
@@ -108,7 +108,7 @@ class Client:
         month: AnyMonth,
         contributions: Amount,
         benefits: Amount,
-        market_value: Amount,
+        market_value: Amount | None,
         *,
         if_match: str | None = None,
         **optional: Any,

@@ -1,16 +1,9 @@
-import re
 from fractions import Fraction
 
 import pytest
 
-from tests.support.scheme_model import nearest
 from tests.support.service import month_name, ok, refused
-
-
-def calculate(working):
-    """Work a line out as a reader would."""
-    python = re.sub(r"[\d.]+", r"F('\g<0>')", working).replace("×", "*").replace("−", "-")
-    return eval(python, {"F": Fraction, "round": nearest})
+from tests.support.working import calculate
 
 
 @pytest.mark.parametrize("method", ["fixed", "adaptive"])

@@ -75,7 +75,9 @@ def test_moving_the_loss_to_the_last_generation_is_named_and_not_recommended(api
 
 
 def test_if_only_moving_the_loss_meets_the_target_the_verdict_says_so(api):
-    found = run_study(api, kind="design", levers={"fund_pays_shortfall": True}, **DRAINING)["result"]
+    found = run_study(api, kind="design", levers={"fund_pays_shortfall": True}, **DRAINING)[
+        "result"
+    ]
     assert found["meets_target"] and "moving the loss to the last generation" in found["verdict"]
 
 

@@ -38,7 +38,13 @@ def test_a_dataset_is_stored_once_and_lists_each_countrys_years(api, invented):
 
 
 def test_levels_and_percent_become_yearly_fractions(api):
-    rows = ["1900,A,5,100,4", "1901,A,-20,110,4.5", "1903,A,7,120,", "1904,A,8,90,", "1901,B,NA,50,3"]
+    rows = [
+        "1900,A,5,100,4",
+        "1901,A,-20,110,4.5",
+        "1903,A,7,120,",
+        "1904,A,8,90,",
+        "1901,B,NA,50,3",
+    ]
     stored = ok(put(api, "year,country,Equity return (%),cpi,ltrate", *rows))
     found = [[it[n] for n in ("year", "equity_return", "inflation")] for it in stored["items"]]
     assert found == [pytest.approx([1901, -0.2, 0.1]), pytest.approx([1904, 0.08, -0.25])]

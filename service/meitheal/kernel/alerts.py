@@ -44,6 +44,12 @@ def dealing_alerts(dealing: Dealing, buffer_left: int, thresholds: Thresholds) -
         support = money_text(dealing.external_support)
         detail = f"The buffer is exhausted: paying members takes {support} of external support."
         alerts.append(Alert("external_support", detail))
+    if dealing.shortfall_from_fund:
+        detail = (
+            f"The buffer is exhausted: the fund pays {money_text(dealing.shortfall_from_fund)} in its "
+            "place, at the cost of the members who remain."
+        )
+        alerts.append(Alert("fund_paid_shortfall", detail))
     paid = -dealing.buffer_transfer
     if buffer_left < paid * thresholds.buffer_months:
         detail = (
@@ -76,6 +82,32 @@ def month_alerts(figures: Figures, thresholds: Thresholds) -> list[Alert]:
             f"market values, which moved smoothed value by {money_text(figures.correction)}."
         )
         alerts.append(Alert("correction_applied", detail))
+    return alerts + formula_alerts(figures)
+
+
+def formula_alerts(figures: Figures) -> list[Alert]:
+    """Each thing that made the return other than the plain formula's."""
+    alerts = []
+    if figures.formula.is_carried:
+        detail = (
+            f"No market value is taken until {figures.formula.next_valuation}, so "
+            f"{money_text(figures.market_value)} is carried forward at the expected return."
+        )
+        alerts.append(Alert("market_value_carried", detail))
+    if figures.is_stressed:
+        assert figures.stressed_above_ratio and figures.stressed_market_weight is not None
+        detail = (
+            f"Smoothed value is over {percent_text(figures.stressed_above_ratio)} of market value, so "
+            f"the stressed weight of {percent_text(figures.stressed_market_weight)} takes the place "
+            f"of {percent_text(figures.market_weight)}."
+        )
+        alerts.append(Alert("stressed_weight_applied", detail))
+    if figures.ratio_cap and figures.is_capped:
+        detail = (
+            f"The ratio is capped at {percent_text(figures.ratio_cap)}, which cuts the return from "
+            f"{percent_text(figures.uncapped_return, 4)} to {percent_text(figures.declared_return, 4)}."
+        )
+        alerts.append(Alert("ratio_cap_applied", detail))
     return alerts
 
 

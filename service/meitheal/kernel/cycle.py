@@ -6,7 +6,9 @@ Money is whole cents. docs/methods.md gives the rules in the same order.
 from dataclasses import dataclass
 from fractions import Fraction
 
-from meitheal.kernel import buffer, smoothing
+from meitheal.kernel import buffer, safeguards, smoothing
+from meitheal.kernel.formula import Formula, correction_term
+from meitheal.kernel.formula import declared_return as declared_return  # its place in release 0.1
 from meitheal.kernel.money import (
     RATE_PLACES,
     FigureOutOfRange,
@@ -16,6 +18,7 @@ from meitheal.kernel.money import (
 )
 from meitheal.kernel.months import Month
 from meitheal.kernel.refusal import Invalid
+from meitheal.kernel.safeguards import Safeguards
 from meitheal.kernel.terms import Terms
 
 ADAPTIVE_RATE_PLACES = 16
@@ -47,6 +50,12 @@ class NoBuffer(Invalid):
     code = "no_buffer"
 
 
+class ValuationNotDue(Invalid):
+    """Under quarterly valuation, only a calendar quarter's last month takes a market value."""
+
+    code = "valuation_not_due"
+
+
 class CorrectionExceedsFund(Invalid):
     """The corrections would take more than the whole fund."""
 
@@ -76,7 +85,7 @@ class Cashflow:
 
 @dataclass(frozen=True)
 class Valuation:
-    market_value: int
+    market_value: int | None  # None in a month whose market value is carried
     bond_yield: Fraction | None = None
     buffer_value: int | None = None
 
@@ -88,6 +97,7 @@ class Dealing:
     fund_cashflow: int
     buffer_transfer: int
     external_support: int
+    shortfall_from_fund: int = 0  # paid in place of the buffer, and counted in `fund_cashflow`
 
     def buffer_left(self, opening_balance: int) -> int:
         return opening_balance + self.buffer_transfer + self.external_support
@@ -121,6 +131,35 @@ class Figures:
     charge: int
     buffer_funding: int
     buffer_balance: int
+    # Added since release 0.1. Each default is what held before then.
+    shortfall_from_fund: int = 0
+    stressed_above_ratio: Fraction | None = None
+    stressed_market_weight: Fraction | None = None
+    ratio_cap: Fraction | None = None
+    valuation_every_months: int = 1
+
+    @property
+    def formula(self) -> Formula:
+        return formula_of(self.month, self)
+
+    @property
+    def weight_used(self) -> Fraction:
+        """p, or what the stressed weight and the valuation period made of it."""
+        return self.formula.weight(self.dealt_smoothed_value, self.market_value, self.correction)
+
+    @property
+    def is_stressed(self) -> bool:
+        values = self.dealt_smoothed_value, self.market_value, self.correction
+        return self.dealt_smoothed_value > 0 and self.formula.is_stressed(*values)
+
+    @property
+    def uncapped_return(self) -> Fraction:
+        values = self.dealt_smoothed_value, self.market_value
+        return self.formula.uncapped_return(*values, self.expected_return, self.correction)
+
+    @property
+    def is_capped(self) -> bool:
+        return self.ratio_cap is not None and self.declared_return < self.uncapped_return
 
     @property
     def cashflow(self) -> Cashflow:
@@ -128,11 +167,17 @@ class Figures:
 
     @property
     def dealing(self) -> Dealing:
-        return Dealing(self.fund_cashflow, self.buffer_transfer, self.external_support)
+        return Dealing(
+            self.fund_cashflow,
+            self.buffer_transfer,
+            self.external_support,
+            self.shortfall_from_fund,
+        )
 
     @property
     def valuation(self) -> Valuation:
-        return Valuation(self.market_value, self.bond_yield, self.buffer_value)
+        posted = None if self.formula.is_carried else self.market_value
+        return Valuation(posted, self.bond_yield, self.buffer_value)
 
     @property
     def dealt_smoothed_value(self) -> int:
@@ -160,8 +205,8 @@ class Figures:
 
     @property
     def correction_term(self) -> Fraction:
-        return _correction_term(
-            self.correction, self.dealt_smoothed_value, self.expected_return, self.market_weight
+        return correction_term(
+            self.correction, self.dealt_smoothed_value, self.expected_return, self.weight_used
         )
 
     @property
@@ -175,7 +220,14 @@ class Figures:
         )
 
 
-def deal(opening: Position, cashflow: Cashflow, buffer_enabled: bool) -> Dealing:
+def formula_of(month: Month, terms: Terms | Figures) -> Formula:
+    guards = Safeguards(terms.stressed_above_ratio, terms.stressed_market_weight, terms.ratio_cap)
+    return Formula(month, terms.market_weight, guards, terms.valuation_every_months)
+
+
+def deal(
+    opening: Position, cashflow: Cashflow, buffer_enabled: bool, fund_pays_shortfall: bool = False
+) -> Dealing:
     net = cashflow.net
     _require_cover(cashflow, opening.smoothed_value, "smoothed")
     require_bookable(max(opening.smoothed_value, opening.market_value) + net)
@@ -188,8 +240,21 @@ def deal(opening: Position, cashflow: Cashflow, buffer_enabled: bool) -> Dealing
         )
     )
     transfer = net - fund_cashflow
-    support = int(buffer.shortfall(Fraction(opening.buffer_balance + transfer)))
-    return Dealing(fund_cashflow, transfer, support)
+    shortfall = buffer.shortfall(Fraction(opening.buffer_balance + transfer))
+    left = Fraction(opening.market_value + fund_cashflow)
+    paid = int(safeguards.paid_by_fund(shortfall, left)) if fund_pays_shortfall else 0
+    return Dealing(fund_cashflow - paid, transfer + paid, int(shortfall) - paid, paid)
+
+
+def check_due(formula: Formula, market_value: int | None) -> None:
+    if formula.is_carried and market_value is not None:
+        raise ValuationNotDue(
+            f"This scheme is valued once a quarter, and next in {formula.next_valuation}. "
+            f"{formula.month} takes no market_value: its value is carried at the expected return.",
+            field="market_value",
+        )
+    if not formula.is_carried and market_value is None:
+        raise Invalid(f"market_value is required in {formula.month}.", field="market_value")
 
 
 def check_valuation(valuation: Valuation, terms: Terms) -> None:
@@ -210,22 +275,24 @@ def close(
     valuation: Valuation,
     correction: int = 0,
 ) -> Figures:
+    formula = formula_of(month, terms)
+    check_due(formula, valuation.market_value)
     check_valuation(valuation, terms)
-    dealing = deal(opening, cashflow, terms.buffer_enabled)
+    dealing = deal(opening, cashflow, terms.buffer_enabled, terms.fund_pays_shortfall)
     smoothed = opening.smoothed_value + cashflow.net
     invested = opening.market_value + dealing.fund_cashflow
     reserve = dealing.buffer_left(opening.buffer_balance)
-    if smoothed == invested == 0 and valuation.market_value > 0:
+    expected = _expected_return(opening, terms, valuation)
+    if (market_value := valuation.market_value) is None:
+        market_value = round(invested * safeguards.carried_growth(expected / 12))
+    if smoothed == invested == 0 and market_value > 0:
         raise EmptyFund(
             f"The fund holds nothing in {month}, so its market value must be 0. "
             "Check the month's contributions.",
             field="market_value",
         )
 
-    expected = _expected_return(opening, terms, valuation)
-    rate = declared_return(
-        smoothed, valuation.market_value, expected, terms.market_weight, correction
-    )
+    rate = formula.declared_return(smoothed, market_value, expected, correction)
     if rate < -1:
         raise CorrectionExceedsFund(
             f"The corrections come to {money_text(correction)}, and the fund holds only "
@@ -233,7 +300,7 @@ def close(
             field="corrections",
         )
 
-    charge = round(buffer.monthly_charge(Fraction(valuation.market_value), terms.management_charge))
+    charge = round(buffer.monthly_charge(Fraction(market_value), terms.management_charge))
     is_funded = terms.buffer_enabled and month >= terms.buffer_funding_from
     margin = terms.buffer_margin if is_funded else Fraction()
     funding = (
@@ -249,7 +316,7 @@ def close(
         fund_cashflow=dealing.fund_cashflow,
         buffer_transfer=dealing.buffer_transfer,
         external_support=dealing.external_support,
-        market_value=valuation.market_value,
+        market_value=market_value,
         bond_yield=valuation.bond_yield,
         buffer_value=valuation.buffer_value,
         market_weight=terms.market_weight,
@@ -263,43 +330,21 @@ def close(
         smoothed_index=round(opening.smoothed_index * (1 + rate), RATE_PLACES),
         charge=charge,
         buffer_funding=funding,
-        buffer_balance=_buffer_value(reserve, invested, valuation) + funding,
+        buffer_balance=_buffer_value(reserve, invested, market_value, valuation) + funding,
+        shortfall_from_fund=dealing.shortfall_from_fund,
+        stressed_above_ratio=terms.stressed_above_ratio,
+        stressed_market_weight=terms.stressed_market_weight,
+        ratio_cap=terms.ratio_cap,
+        valuation_every_months=terms.valuation_every_months,
     )
-    require_bookable(max(figures.smoothed_value, figures.buffer_balance))
+    require_bookable(max(figures.smoothed_value, figures.buffer_balance, market_value))
     if figures.smoothed_index > MAX_INDEX:
         raise FigureOutOfRange("The smoothed index would pass 1e30.", field="market_value")
     return figures
 
 
-def declared_return(
-    smoothed_value: int,
-    market_value: int,
-    annual_expected_return: Fraction,
-    market_weight: Fraction,
-    correction: int = 0,
-) -> Fraction:
-    """The return to ten places, for a fund worth `smoothed_value` after dealing."""
-    if smoothed_value == 0:
-        return Fraction()
-    rate = smoothing.smoothed_return(
-        Fraction(market_value), Fraction(smoothed_value), annual_expected_return / 12, market_weight
-    )
-    rate += _correction_term(correction, smoothed_value, annual_expected_return, market_weight)
-    return round(rate, RATE_PLACES)
-
-
 def with_interest(cents: int, rate: Fraction) -> int:
     return cents + round(cents * rate)
-
-
-def _correction_term(
-    correction: int, smoothed_value: int, annual_expected_return: Fraction, market_weight: Fraction
-) -> Fraction:
-    if correction == 0 or smoothed_value == 0:
-        return Fraction()
-    return smoothing.correction_term(
-        Fraction(correction), Fraction(smoothed_value), annual_expected_return / 12, market_weight
-    )
 
 
 def _expected_return(opening: Position, terms: Terms, valuation: Valuation) -> Fraction:
@@ -318,10 +363,10 @@ def _expected_return(opening: Position, terms: Terms, valuation: Valuation) -> F
     return 12 * round(monthly, ADAPTIVE_RATE_PLACES)
 
 
-def _buffer_value(reserve: int, invested: int, valuation: Valuation) -> int:
+def _buffer_value(reserve: int, invested: int, market_value: int, valuation: Valuation) -> int:
     if valuation.buffer_value is not None:
         return valuation.buffer_value
-    return round(Fraction(reserve * valuation.market_value, invested)) if invested else reserve
+    return round(Fraction(reserve * market_value, invested)) if invested else reserve
 
 
 def _require_cover(cashflow: Cashflow, value: int, kind: str) -> None:

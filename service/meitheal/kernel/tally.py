@@ -9,7 +9,6 @@ import numpy as np
 from meitheal.kernel.numbers import Floats, Ints
 
 LEVELS = (0.005, 0.05, 0.25, 0.5, 0.75, 0.95, 0.995)
-_MANY, _BINS, _TINY = 4000, 4096, 1e-290
 
 
 @dataclass
@@ -38,26 +37,9 @@ class Tally:
 def spread(values: Floats) -> Floats:
     """Replaces the last axis with the mean, then the percentiles at LEVELS."""
     ranks, part = _ranks(values.shape[-1] - 1)
-    ranked = _ranked(values, ranks)
+    ranked = np.sort(values, axis=-1).take(ranks, axis=-1)
     low, high = ranked[..., : len(LEVELS)], ranked[..., len(LEVELS) :]
     return np.concatenate([values.mean(axis=-1, keepdims=True), low + part * (high - low)], axis=-1)
-
-
-def _ranked(values: Floats, ranks: Ints) -> Floats:
-    if values.ndim > 1 or len(values) < _MANY:
-        return np.sort(values, axis=-1).take(ranks, axis=-1)
-    low, high = values.min(), values.max()
-    if not high - low > _TINY:
-        return np.sort(values)[ranks]
-    # Counting into bins finds the few that hold those ranks, and only they need sorting.
-    bins = ((values - low) * ((_BINS - 1) / (high - low))).astype(np.intp)
-    counts = np.bincount(bins, minlength=_BINS)
-    holding = counts.cumsum().searchsorted(ranks, side="right")
-    is_kept = np.zeros(_BINS, bool)
-    is_kept[holding] = True
-    left_out = np.where(is_kept, 0, counts).cumsum()
-    kept = np.sort(values.compress(is_kept.take(bins)))
-    return np.asarray(kept[ranks - left_out[holding]])
 
 
 @lru_cache(64)

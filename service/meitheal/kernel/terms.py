@@ -54,6 +54,12 @@ class Terms:
     lif_years: int
     lif_deduction: Fraction
     rules_version: int = RULES_VERSION
+    # See `safeguards`.
+    stressed_above_ratio: Fraction | None = None
+    stressed_market_weight: Fraction | None = None
+    ratio_cap: Fraction | None = None
+    fund_pays_shortfall: bool = False
+    valuation_every_months: int = 1
 
 
 @dataclass(frozen=True)

@@ -53,6 +53,7 @@ def wind_up(
         return Outcome(_present(held, "final"))
     scheme.require_running()
     _require_nothing_pending(connection, scheme)
+    scheme.require_market_value()
 
     balances, policies = _holdings(connection, scheme)
     valuation = Promises(policies, resolve(connection, sent.mortality_table), float(rate))

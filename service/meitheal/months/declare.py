@@ -15,7 +15,7 @@ from meitheal.months.guards import check_calendar, check_dealer, check_declarer,
 from meitheal.months.post import repeated, with_cashflow, with_valuation
 from meitheal.months.show import show_declared
 from meitheal.schemes import store
-from meitheal.schemes.records import Declared, Draft, Signatures
+from meitheal.schemes.records import CARRIED, Declared, Draft, Signatures
 from meitheal.schemes.schemas.months import MonthInput, SchemeMonth
 from meitheal.schemes.sealing import contribute, next_link
 from meitheal.schemes.state import SchemeState, get_declared, read_draft, read_scheme
@@ -91,8 +91,10 @@ def _book(
     content_hash, dealing_hash = scheme.content_hash(draft, preview), scheme.dealing_hash(draft)
     check_preview(if_match, content_hash, None if is_previewed else dealing_hash)
 
-    assert draft.cashflow_by and draft.valuation_by
-    signatures = Signatures(draft.cashflow_by, draft.valuation_by, draft.dealt_by or key, key)
+    assert draft.cashflow_by
+    signatures = Signatures(
+        draft.cashflow_by, draft.valuation_by or CARRIED, draft.dealt_by or key, key
+    )
     declared = Declared(preview, signatures, content_hash, dealing_hash, hash="")
     figures = seal_values(
         declared_months,

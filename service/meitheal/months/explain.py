@@ -8,6 +8,7 @@ from sqlalchemy import Connection
 
 from meitheal.fields import money_out, rate_out
 from meitheal.kernel import smoothing
+from meitheal.kernel.alerts import formula_alerts
 from meitheal.kernel.cycle import Figures
 from meitheal.kernel.money import money_text, percent_text, to_decimal
 from meitheal.kernel.months import Month
@@ -57,7 +58,11 @@ def explain(connection: Connection, name: str, month: Month) -> Explanation:
 
     sheet = _Sheet()
     _dealing(sheet, figures, scheme)
+    if not figures.formula.is_carried:
+        _market_value(sheet, figures)
     _expected_return(sheet, figures, scheme, previous_rate)
+    if figures.formula.is_carried:  # which is worked out from i
+        _market_value(sheet, figures)
     _declared_return(sheet, figures)
     _charge_and_buffer(sheet, figures)
     return Explanation(
@@ -82,6 +87,12 @@ def _dealing(sheet: _Sheet, figures: Figures, scheme: SchemeState) -> None:
     sheet.derive("net_cashflow", "C", "In − Out", money_out(figures.cashflow.net))
     at_market = figures.cashflow.net < 0 and scheme.settings.buffer.enabled
     formula = "round(C × M0 / S0)" if at_market else "C"
+    if figures.shortfall_from_fund:
+        own_share = money_out(figures.fund_cashflow + figures.shortfall_from_fund)
+        sheet.derive("net_exit_at_market_value", "N", formula, own_share)
+        paid = money_out(figures.shortfall_from_fund)
+        sheet.derive("shortfall_from_fund", "Z", "min(−(B0 + C − N), M0 + N)", paid)
+        formula = "N − Z"
     for name, symbol, rule in (
         ("fund_cashflow", "F", formula),
         ("buffer_transfer", "T", "C − F"),
@@ -91,7 +102,14 @@ def _dealing(sheet: _Sheet, figures: Figures, scheme: SchemeState) -> None:
         ("dealt_buffer_balance", "B1", "B0 + T + X"),
     ):
         sheet.derive(name, symbol, rule, money_out(getattr(figures, name)))
-    sheet.given("market_value", "M2", "posted", money_out(figures.market_value))
+
+
+def _market_value(sheet: _Sheet, figures: Figures) -> None:
+    value = money_out(figures.market_value)
+    if figures.formula.is_carried:
+        sheet.derive("market_value", "M2", "round(M1 × (1 + i))", value)
+    else:
+        sheet.given("market_value", "M2", "posted", value)
     sheet.derive("market_return", None, "M2 / M1 − 1", rate_out(figures.market_return))
 
 
@@ -118,21 +136,44 @@ def _expected_return(
     sheet.derive("monthly_expected_return", "i", formula, _fine(figures.expected_return / 12))
 
 
+def _weight(sheet: _Sheet, figures: Figures) -> str:
+    """Returns the symbol of the weight that the month used."""
+    source, symbol = "the scheme's terms", "p"
+    sheet.given("market_weight", symbol, source, rate_out(figures.market_weight))
+    if figures.formula.is_carried:
+        sheet.given("weight_used", "w", "none, between valuations", rate_out(Fraction()))
+        return "w"
+    if figures.is_stressed and figures.stressed_market_weight is not None:
+        above = f"{float(figures.stressed_above_ratio or 0):g}"
+        source += f", since S1{' + Δ' if figures.correction else ''} is above {above} × M2"
+        symbol = "ps"
+        sheet.given("stressed_weight", symbol, source, rate_out(figures.stressed_market_weight))
+    if months := figures.valuation_every_months - 1:
+        kept = " × ".join([f"(1 − {symbol})"] * (months + 1))
+        sheet.derive("weight_used", symbol := "w", f"1 − {kept}", _fine(figures.weight_used))
+    return symbol
+
+
 def _declared_return(sheet: _Sheet, figures: Figures) -> None:
-    weight, smoothed = figures.market_weight, Fraction(figures.dealt_smoothed_value)
-    sheet.given("market_weight", "p", "the scheme's terms", rate_out(weight))
+    weight, smoothed = figures.weight_used, Fraction(figures.dealt_smoothed_value)
+    symbol = _weight(sheet, figures)
     formula = "0"
     if smoothed:
         market = smoothing.market_term(Fraction(figures.market_value), smoothed, weight)
         expected = smoothing.expected_term(figures.expected_return / 12, weight)
-        sheet.derive("market_term", "a", "p × M2 / S1", _fine(market))
-        sheet.derive("expected_term", "b", "(1 − p) × (1 + i)", _fine(expected))
+        sheet.derive("market_term", "a", f"{symbol} × M2 / S1", _fine(market))
+        sheet.derive("expected_term", "b", f"(1 − {symbol}) × (1 + i)", _fine(expected))
         formula = "a + b − 1"
         if figures.correction:
             source = "smoothed value replayed with the restated market values, less that booked"
             sheet.given("smoothed_difference", "Δ", source, money_out(figures.correction))
             sheet.derive("correction_term", "c", "b × Δ / S1", _fine(figures.correction_term))
             formula = "a + b + c − 1"
+    if figures.ratio_cap and figures.is_capped:
+        sheet.derive("uncapped_return", "u", formula, rate_out(figures.uncapped_return))
+        source = "the scheme's terms; the return that it allows is rounded down to ten places"
+        sheet.given("ratio_cap", "q", source, rate_out(figures.ratio_cap))
+        formula = "min(u, q × M2 / S1 − 1)"
     sheet.derive("declared_return", "r", formula, rate_out(figures.declared_return))
     sheet.derive("interest", "I", "round(S1 × r)", money_out(figures.interest))
     sheet.derive("smoothed_value", "S2", "S1 + I", money_out(figures.smoothed_value))
@@ -155,14 +196,23 @@ def _charge_and_buffer(sheet: _Sheet, figures: Figures) -> None:
 def _summary(figures: Figures) -> str:
     if figures.dealt_smoothed_value == 0:
         return f"The fund held nothing for members in {figures.month}, so the return is 0."
-    correction = figures.correction_term
-    return (
-        f"The return for {figures.month} is {percent_text(figures.declared_return, 4)}. It gives a "
-        f"weight of {percent_text(figures.market_weight)} to the market value of "
-        f"{money_text(figures.market_value)}, and the rest to the smoothed value of "
-        f"{money_text(figures.dealt_smoothed_value)} grown at "
-        f"{percent_text(figures.expected_return)} a year."
-    ) + (f" Restated market values add {percent_text(correction, 4)}." if correction else "")
+    sentences = [f"The return for {figures.month} is {percent_text(figures.declared_return, 4)}."]
+    if figures.formula.is_carried:
+        sentences.append(
+            f"It is the expected return of {percent_text(figures.expected_return)} a year."
+        )
+    else:
+        sentences.append(
+            f"It gives a weight of {percent_text(figures.weight_used)} to the market value of "
+            f"{money_text(figures.market_value)}, and the rest to the smoothed value of "
+            f"{money_text(figures.dealt_smoothed_value)} grown at "
+            f"{percent_text(figures.expected_return)} a year."
+        )
+    if correction := figures.correction_term:
+        sentences.append(f"Restated market values add {percent_text(correction, 4)}.")
+    if paid := figures.shortfall_from_fund:
+        sentences.append(f"The fund paid {money_text(paid)} that the buffer could not.")
+    return " ".join([*sentences, *(alert.detail for alert in formula_alerts(figures))])
 
 
 def _fine(value: Fraction) -> Decimal:

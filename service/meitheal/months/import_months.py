@@ -1,7 +1,9 @@
 """Declaring a file of months."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
+
+from sqlalchemy import Connection
 
 from meitheal.access.work import Outcome, Work
 from meitheal.errors import Fault, Refusal
@@ -44,8 +46,19 @@ class MonthsFile:
     reading: Reading
 
 
-def read_months(path: Path, options: ImportOptions) -> MonthsFile:
-    table = read_table(path, COLUMNS, options, MAX_MONTHS)
+def is_ever_quarterly(connection: Connection, name: str) -> bool:
+    scheme = read_scheme(connection, name)
+    months = (scheme.settings.start_month, *(each.effective_month for each in scheme.reviews))
+    return any(scheme.terms(month).valuation_every_months > 1 for month in months)
+
+
+def read_months(path: Path, options: ImportOptions, may_be_carried: bool = False) -> MonthsFile:
+    """Between quarterly valuations, a row has no market value."""
+    columns = [
+        replace(each, required=not may_be_carried) if each.name == "market_value" else each
+        for each in COLUMNS
+    ]
+    table = read_table(path, columns, options, MAX_MONTHS)
     table.reject_repeats("month")
     rows = table.models(MonthRow)
     table.faults.refuse_if_any()

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from meitheal.access.work import Outcome, Work
-from meitheal.kernel.cycle import Cashflow, Valuation, check_valuation
+from meitheal.kernel.cycle import Cashflow, Valuation, check_due, check_valuation, formula_of
 from meitheal.kernel.money import to_cents
 from meitheal.kernel.months import Month
 from meitheal.months.cash import with_cash
@@ -74,7 +74,9 @@ def with_cashflow(draft: Draft, sent: CashflowInput | MonthInput, key: str) -> D
 
 def with_valuation(scheme: SchemeState, draft: Draft, sent: ValuationInput, key: str) -> Draft:
     valuation = _valuation(sent)
-    check_valuation(valuation, scheme.rules.original)
+    terms = scheme.terms(draft.month)
+    check_due(formula_of(draft.month, terms), valuation.market_value)
+    check_valuation(valuation, terms)
     if (valuation, sent.confirm_outlier) == (draft.valuation, draft.confirm_outlier):
         return draft
     # Whoever merely confirms a value does not relieve its author of it.
@@ -107,8 +109,10 @@ def _cashflow(sent: CashflowInput | MonthInput) -> Cashflow | None:
 
 
 def _valuation(sent: ValuationInput) -> Valuation:
-    buffer_value = None if sent.buffer_value is None else to_cents(sent.buffer_value)
-    return Valuation(to_cents(sent.market_value), exact(sent.bond_yield), buffer_value)
+    market_value, buffer_value = (
+        None if each is None else to_cents(each) for each in (sent.market_value, sent.buffer_value)
+    )
+    return Valuation(market_value, exact(sent.bond_yield), buffer_value)
 
 
 def _first_difference(sent: Cashflow | Valuation, held: Cashflow | Valuation) -> str | None:

@@ -76,6 +76,7 @@ _VALUE = (
     cycle.EmptyFund,
     cycle.BondYieldRequired,
     cycle.NoBuffer,
+    cycle.ValuationNotDue,
     cycle.CorrectionExceedsFund,
 )
 _INCOMPLETE = (refusals.CashflowMissing, ValuationMissing)
@@ -209,7 +210,8 @@ def import_month_file(
     `If-Match` is for the file's first month.
     """
     call.dry_run = options.dry_run
-    file = import_months.read_months(upload.path, options)
+    may_be_carried = call.read(import_months.is_ever_quarterly, scheme)
+    file = import_months.read_months(upload.path, options, may_be_carried)
     return call.write(import_months.import_months, scheme, file, options.dry_run, if_match)
 
 
@@ -231,6 +233,7 @@ def explain_month(call: Call, scheme: SchemeName, month: February) -> Explanatio
     refusals.MonthNotDeclared,
     OutlierNotConfirmed,
     cycle.EmptyFund,
+    cycle.ValuationNotDue,
     FigureOutOfRange,
     creates=True,
 )

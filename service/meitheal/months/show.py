@@ -103,7 +103,7 @@ def show_draft(scheme: SchemeState, draft: Draft) -> SchemeMonth:
             warnings = (
                 dealing_alerts(dealing, left, scheme.rules.thresholds) + draft.ledger_warnings
             )
-            if draft.valuation:
+            if scheme.valuation(draft):
                 preview = scheme.preview(draft)
                 etag = etag_of(scheme.content_hash(draft, preview))
                 return SchemeMonth(**_complete(preview), status=status_of(draft), etag=etag)
@@ -134,6 +134,8 @@ def _complete(content: Preview) -> dict[str, Any]:
     return {
         **_inputs(figures.month, figures.cashflow, figures.valuation),
         **_dealing(figures.dealing),
+        "market_value": money_out(figures.market_value),
+        "market_value_is_carried": figures.formula.is_carried,
         "market_return": rate_out(figures.market_return),
         "expected_return": rate_out(figures.expected_return),
         "declared_return": rate_out(figures.declared_return),

@@ -14,6 +14,7 @@ from meitheal.kernel.months import Month
 from meitheal.kernel.terms import check_margin
 from meitheal.schemes.records import SETTINGS_REVIEWED
 from meitheal.schemes.rules import rules_of, stored_rules
+from meitheal.schemes.schemas.safeguards import SafeguardSettings
 from meitheal.schemes.schemas.terms import (
     RulesInForce,
     Scheme,
@@ -89,6 +90,8 @@ def _in_force(scheme: SchemeState, month: Month) -> TermsInForce:
         lif_entry_age=terms.lif_entry_age,
         lif_years=terms.lif_years,
         lif_deduction=rate_out(terms.lif_deduction),
+        safeguards=SafeguardSettings.from_flattened(vars(terms)),
+        valuation_every_months=terms.valuation_every_months,
     )
 
 

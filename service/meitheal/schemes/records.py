@@ -11,15 +11,18 @@ from meitheal.books import format1
 from meitheal.books.hashing import digest
 from meitheal.errors import HistoryDamaged
 from meitheal.kernel.alerts import Alert
-from meitheal.kernel.cycle import Cashflow, Figures, Valuation
+from meitheal.kernel.cycle import Cashflow, Dealing, Figures, Valuation
 from meitheal.kernel.months import Month
 from meitheal.kernel.terms import Review
+from meitheal.schemes.schemas.safeguards import SafeguardSettings
 
 FIGURES = [each.name for each in fields(Figures)]
 # A figure that is added later has a default, which stands for it in the months before.
 _ADDED = {each.name for each in fields(Figures) if each.default is not MISSING}
 # In place of a key's name, for totals that were derived from the members' records.
 LEDGER = "(ledger)"
+# The same, for a market value that was carried with nothing posted.
+CARRIED = "(carried)"
 GUARDS = ("second_key_declares", "second_key_deals", "calendar_guard")
 SETTINGS_REVIEWED = (*GUARDS, "member_rules")
 
@@ -173,8 +176,16 @@ class Declared:
         }
 
 
+def tagged_fields(record: Figures | Dealing) -> dict[str, Any]:
+    """Without added figures that are at their default, so that earlier previews keep their tags."""
+    values = vars(record)
+    return {it.name: values[it.name] for it in fields(record) if values[it.name] != it.default}
+
+
 def as_review(effective_month: Month, changes: dict[str, Any]) -> Review:
     """The part that the kernel's `Terms` hold."""
     changes = {name: new for name, new in changes.items() if name not in SETTINGS_REVIEWED}
+    if safeguards := changes.pop("safeguards", None):
+        changes |= SafeguardSettings.model_validate(safeguards).exact(only=safeguards)
     exact = {name: Fraction(new) if isinstance(new, str) else new for name, new in changes.items()}
     return Review(effective_month, exact)

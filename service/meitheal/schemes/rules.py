@@ -66,6 +66,8 @@ def rules_of(settings: SchemeTerms) -> Rules:
             lif_entry_age=settings.lif.entry_age,
             lif_years=settings.lif.years,
             lif_deduction=Fraction(settings.lif.deduction),
+            valuation_every_months=settings.valuation_every_months,
+            **settings.safeguards.exact(),
         ),
         Position(
             to_cents(opening.smoothed_value),

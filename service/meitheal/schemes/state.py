@@ -12,7 +12,7 @@ from meitheal.books.register import Book, lock_book
 from meitheal.errors import HistoryDamaged
 from meitheal.kernel import cycle
 from meitheal.kernel.alerts import check_outlier, month_alerts
-from meitheal.kernel.cycle import Dealing, Position
+from meitheal.kernel.cycle import Dealing, Position, Valuation
 from meitheal.kernel.ledger.rules import MemberRules
 from meitheal.kernel.months import Month
 from meitheal.kernel.terms import Terms, terms_in
@@ -24,6 +24,7 @@ from meitheal.schemes.records import (
     Draft,
     Preview,
     ReviewRecord,
+    tagged_fields,
 )
 from meitheal.schemes.refusals import CashflowMissing, MonthOutOfOrder, SchemeWoundUp
 from meitheal.schemes.rules import Rules, reviewed_rules, stored_rules
@@ -113,6 +114,14 @@ class SchemeState:
         if self.is_wound_up:
             raise SchemeWoundUp(f"The scheme '{self.name}' was wound up in {self.open_month}.")
 
+    def require_market_value(self) -> None:
+        """For sharing out the fund, which a value that was only carried forward cannot do."""
+        if self.last and (formula := self.last.figures.formula).is_carried:
+            raise ValuationMissing(
+                f"The market value of {formula.month} was only carried forward. First declare a "
+                f"month that is valued: {formula.next_valuation}, or an earlier one by a review."
+            )
+
     def require_open(self, month: Month) -> None:
         if month != self.open_month:
             raise MonthOutOfOrder(
@@ -142,20 +151,30 @@ class SchemeState:
     def dealing(self, draft: Draft) -> Dealing:
         if draft.cashflow is None:
             raise _no_cashflow(draft.month)
-        return cycle.deal(self.opening(draft), draft.cashflow, self.settings.buffer.enabled)
+        terms = self.terms(draft.month)
+        opening = self.opening(draft)
+        return cycle.deal(opening, draft.cashflow, terms.buffer_enabled, terms.fund_pays_shortfall)
+
+    def valuation(self, draft: Draft) -> Valuation | None:
+        """A month whose market value is carried needs none posted, unless it needs a bond yield."""
+        if draft.valuation:
+            return draft.valuation
+        terms = self.terms(draft.month)
+        is_carried = cycle.formula_of(draft.month, terms).is_carried
+        return Valuation(None) if is_carried and terms.expected_return is not None else None
 
     def preview(self, draft: Draft) -> Preview:
         """The open month as it would be declared."""
         if draft.cashflow is None:
             raise _no_cashflow(draft.month)
-        if draft.valuation is None:
+        if (valuation := self.valuation(draft)) is None:
             raise ValuationMissing(f"Post the valuation of {draft.month}.", field="market_value")
         figures = cycle.close(
             draft.month,
             self.opening(draft),
             self.terms(draft.month),
             draft.cashflow,
-            draft.valuation,
+            valuation,
             self.pending[-1].smoothed_difference if self.pending else 0,
         )
         check_outlier(figures.market_value, figures.dealt_market_value, draft.confirm_outlier)
@@ -173,14 +192,14 @@ class SchemeState:
         """The tag of the open month's dealing. Nothing that comes after the dealing changes it."""
         known = [it for it in self.pending if it.number <= self._corrections_at_dealing(draft)]
         amendments = [each.content_hash for each in (*known, *self.reviews_due)]
-        dealing = vars(self.dealing(draft)) | vars(draft.cashflow)
+        dealing = tagged_fields(self.dealing(draft)) | vars(draft.cashflow)
         return digest(self.last_hash, dealing, amendments, draft.inputs_hash)
 
     def content_hash(self, draft: Draft, preview: Preview) -> str:
         """The tag of the open month's declaration."""
         return digest(
             self.last_hash,
-            vars(preview.figures),
+            tagged_fields(preview.figures),
             [vars(warning) for warning in preview.warnings],
             [preview.corrections_at_dealing, preview.corrections_applied],
             [each.content_hash for each in (*self.pending, *self.reviews_due)],

@@ -64,6 +64,12 @@ declared_months = Table(
     *cents("smoothed_value"),
     Column("smoothed_index", RateColumn, nullable=False),
     *cents("charge", "buffer_funding", "buffer_balance"),
+    # These five are null in months declared before there were safeguards.
+    Column("shortfall_from_fund", BigInteger),
+    Column("stressed_above_ratio", RateColumn),
+    Column("stressed_market_weight", RateColumn),
+    Column("ratio_cap", RateColumn),
+    Column("valuation_every_months", Integer),
     Column("warnings", JSONB, nullable=False),
     Column("corrections_at_dealing", Integer, nullable=False),
     Column("corrections_applied", Integer, nullable=False),

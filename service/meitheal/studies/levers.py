@@ -38,22 +38,11 @@ def with_settings(study: AnyStudy, new: DesignSettings) -> AnyStudy:
     def exact(rate: float | None) -> Decimal | None:
         return None if rate is None else as_decimal(rate)
 
-    stressed = None
-    if new.stressed_above_ratio is not None:
-        stressed = {
-            "above_ratio": exact(new.stressed_above_ratio),
-            "market_weight": exact(new.stressed_market_weight),
-        }
     smoothing = {name: exact(getattr(new, name)) for name in ("market_weight", "expected_return")}
-    safeguards = {
-        "stressed_weight": stressed,
-        "ratio_cap": exact(new.ratio_cap),
-        "fund_pays_shortfall": new.fund_pays_shortfall,
-    }
     return study.model_copy(
         update={
             "smoothing": study.smoothing.model_copy(update=smoothing),
-            "safeguards": SafeguardSettings.model_validate(safeguards),
+            "safeguards": SafeguardSettings.from_flattened(dict(new)),
             "management_charge": exact(new.management_charge),
             "buffer": study.buffer.model_copy(update={"margin": exact(new.buffer_margin)}),
             "equity_share": new.equity_share,

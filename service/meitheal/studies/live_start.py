@@ -12,16 +12,19 @@ from meitheal.fields import MonthField, Reply, rate_out
 from meitheal.fields.validation import invalid, place_in
 from meitheal.kernel.ledger.accounts import Status, age_in_years
 from meitheal.kernel.mortality import MAX_AGE
+from meitheal.kernel.safeguards import STRESSED_WEIGHT
 from meitheal.kernel.terms import Terms
 from meitheal.members.reports.protection_fund import all_opening_accounts
 from meitheal.members.storage.payroll_store import total_earnings
 from meitheal.schemes.records import Draft
 from meitheal.schemes.refusals import MonthNotDeclared
+from meitheal.schemes.schemas.safeguards import SafeguardSettings
 from meitheal.schemes.state import SchemeState, read_scheme
 from meitheal.studies.schemas.cashflows import PopulationCashflow
 from meitheal.studies.schemas.inputs import SimulatedStudy, Sweep
 
 _REVIEWED = ("market_weight", "expected_return", "management_charge", "buffer_margin")
+_REVIEWED_TOO = (*SafeguardSettings().flattened, "valuation_every_months")
 _CAREER_YEARS = 45
 
 ByAge = dict[str, list[float]]  # totals, from age 0
@@ -78,6 +81,8 @@ def start_from(connection: Connection, given: SimulatedStudy) -> tuple[Simulated
     )
     if own.get("smoothing", {}).get("method") not in (None, scheme.settings.smoothing.method):
         del inputs["smoothing"]
+    if given.rate_review:
+        inputs["rate_review"] = {"largest_step": scheme.settings.review_rules.expected_return_step}
     if start.members:
         inputs["cashflow"] = _population(
             connection, scheme, terms, sum(start.members["savers"]["contributors"])
@@ -99,9 +104,13 @@ def start_from(connection: Connection, given: SimulatedStudy) -> tuple[Simulated
 
 def _overlaid(base: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:
     return base | {
-        name: _overlaid(base[name], value) if isinstance(base.get(name), dict) else value
+        name: _overlaid(base[name], value) if _are_objects(base.get(name), value) else value
         for name, value in own.items()
     }
+
+
+def _are_objects(*values: object) -> bool:
+    return all(isinstance(each, dict) for each in values)
 
 
 def _scheme_terms(scheme: SchemeState, terms: Terms, charge: Decimal) -> dict[str, Any]:
@@ -110,6 +119,8 @@ def _scheme_terms(scheme: SchemeState, terms: Terms, charge: Decimal) -> dict[st
     return {
         "smoothing": {"method": scheme.settings.smoothing.method, **smoothing},
         "management_charge": charge,
+        "safeguards": SafeguardSettings.from_flattened(vars(terms)).model_dump(),
+        "valuation_every_months": terms.valuation_every_months,
         "buffer": dict(scheme.settings.buffer) | {"margin": margin},
     }
 
@@ -146,6 +157,9 @@ def _population(
 def _overridden(given: SimulatedStudy, own: dict[str, Any]) -> set[str]:
     """The terms that the study sets itself, whose reviews are left out."""
     names = {*own, *own.get("smoothing", {}), *(f"buffer_{name}" for name in own.get("buffer", {}))}
+    names |= {*own.get("safeguards", {})}
+    if "stressed_weight" in names:
+        names |= {*STRESSED_WEIGHT}
     if given.smoothing.method == "adaptive":
         names |= {*_REVIEWED[:2]}
     if isinstance(given, Sweep):
@@ -153,14 +167,16 @@ def _overridden(given: SimulatedStudy, own: dict[str, Any]) -> set[str]:
     return names
 
 
-def _reviews(scheme: SchemeState, now: Terms, overridden: set[str]) -> dict[int, dict[str, float]]:
+def _reviews(
+    scheme: SchemeState, now: Terms, overridden: set[str]
+) -> dict[int, dict[str, float | None]]:
     reviews = {}
     for month in sorted({each.effective_month for each in scheme.reviews}):
         if month > scheme.open_month:
             before, now = now, scheme.terms(month)
             reviews[month.since(scheme.open_month)] = {
-                name: float(getattr(now, name))
-                for name in _REVIEWED
+                name: None if (new := getattr(now, name)) is None else float(new)
+                for name in (*_REVIEWED, *_REVIEWED_TOO)
                 if getattr(now, name) != getattr(before, name) and name not in overridden
             }
     return reviews

@@ -12,7 +12,7 @@ from meitheal.kernel.numbers import Flags, Floats
 from meitheal.kernel.safeguards import NO_SAFEGUARDS, Safeguards
 
 _NONE = np.zeros(())
-_HIGHEST_RATIO = 1e6
+HIGHEST_RATIO = 1e6
 
 
 @dataclass
@@ -31,15 +31,24 @@ class Fund:
     # What the fund paid in place of the buffer, at the last dealing.
     shortfall_from_fund: Floats = field(default_factory=lambda: _NONE)
 
+    # 1 + the last declared return, and whether both values were then above 0 on every path.
+    growth: Floats = field(default_factory=lambda: _NONE)
+    is_solvent: bool = False
+
     @property
     def ratio(self) -> Floats:
         """Of smoothed to market value: 1 for an empty fund, and never above a million."""
-        with np.errstate(all="ignore"):
+        if self.market_value.min() > 0:
             ratio = self.smoothed_value / self.market_value
-        if ratio.min() > 0 and ratio.max() < _HIGHEST_RATIO:  # neither holds for 0 / 0
-            return ratio
-        market = _nonzero(np.maximum(self.market_value, self.smoothed_value / _HIGHEST_RATIO))
+            if ratio.min() > 0 and ratio.max() < HIGHEST_RATIO:
+                return ratio
+        market = _nonzero(np.maximum(self.market_value, self.smoothed_value / HIGHEST_RATIO))
         return np.where(self.smoothed_value > 0, self.smoothed_value / market, 1)
+
+    def raise_to_ratio(self, peak: Floats) -> None:
+        """In place. It is done every month, so where it can it skips the checks in `ratio`."""
+        ratio = self.smoothed_value / self.market_value if self.is_solvent else self.ratio
+        np.maximum(peak, ratio, out=peak)
 
     def adapt_expected_return(self, annual_bond_yield: Floats) -> None:
         if self.expected_return is None:
@@ -104,12 +113,13 @@ class Fund:
         earned = market_growth
         if is_carried is not None:
             market_growth = self._booked_growth(market_growth, is_carried)
-        if self.market_value.min() <= 0:
-            idle = earned if self.buffer_earns_when_empty else 1
-            self.buffer_balance *= np.where(self.market_value > 0, market_growth, idle)
-        else:
+        invested = self.market_value
+        self.market_value = invested * market_growth
+        if has_assets := self.market_value.min() > 0:
             self.buffer_balance *= market_growth
-        self.market_value *= market_growth
+        else:
+            idle = earned if self.buffer_earns_when_empty else 1
+            self.buffer_balance *= np.where(invested > 0, market_growth, idle)
 
         smoothed = _nonzero(self.smoothed_value)
         rate = self._guarded_return(smoothed, market_weight)
@@ -119,7 +129,9 @@ class Fund:
             rate = np.where(is_carried, self.expected_return, rate)
         if smoothed is not self.smoothed_value:
             rate = np.where(self.smoothed_value > 0, rate, 0)
-        self.smoothed_value *= 1 + rate
+        self.is_solvent = bool(has_assets) and smoothed is self.smoothed_value
+        self.growth = 1 + rate
+        self.smoothed_value *= self.growth
         return rate
 
     def _guarded_return(self, smoothed: Floats, usual_weight: Floats) -> Floats:

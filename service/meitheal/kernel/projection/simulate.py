@@ -5,6 +5,7 @@ from collections import defaultdict
 import numpy as np
 
 from meitheal.kernel.numbers import Floats
+from meitheal.kernel.projection.fund import HIGHEST_RATIO, Fund
 from meitheal.kernel.projection.plan import ProjectionPlan
 from meitheal.kernel.projection.scheme import ProjectedMonth, Projection
 from meitheal.kernel.scenarios.market import generator
@@ -29,7 +30,7 @@ def simulate(
     projection, record = Projection(plan, paths), _Record(paths, with_fans)
     with np.errstate(over="raise", invalid="raise"):
         for month in projection.months(generator(seed, chunk)):
-            record.add_month(month, projection.fund.ratio)
+            record.add_month(month, projection.fund)
             if month.number % 12 == 11:
                 record.add_year(projection)
         return record.tally(projection)
@@ -52,13 +53,13 @@ class _Record:
         self._growth, self._negative_months = np.ones(self._paths), np.zeros(self._paths, np.uint8)
         self._flows: dict[str, Floats] = defaultdict(lambda: np.zeros(()))
 
-    def add_month(self, month: ProjectedMonth, ratio: Floats) -> None:
+    def add_month(self, month: ProjectedMonth, fund: Fund) -> None:
         """In place, so that a chunk stays in the processor's cache."""
         each, rate = self._each, month.declared_return
-        self._growth *= 1 + rate
+        self._growth *= fund.growth
         self._negative_months += (rate < _NEGATIVE).view(np.uint8)
         np.minimum(each["lowest_monthly_return"], rate, out=each["lowest_monthly_return"])
-        np.maximum(each["peak_ratio"], ratio, out=each["peak_ratio"])
+        fund.raise_to_ratio(each["peak_ratio"])
         for name in ("net_cashflow", *_CALLS):
             if (flow := getattr(month, name)).ndim > self._flows[name].ndim:
                 self._flows[name] = self._flows[name] + flow
@@ -138,6 +139,7 @@ class _Record:
         is_owed = owed > _NOISE * self._each["largest_fund"]
         per_owed = np.divide(1, owed, out=np.zeros_like(owed), where=is_owed)
         tally.samples = dict(self._each) | {
+            "peak_ratio": np.minimum(self._each["peak_ratio"], HIGHEST_RATIO),
             "annualised_return": self._whole_growth ** (1 / self._year) - 1,
             "final_uncovered_share": np.maximum(owed - assets, 0) * per_owed,
             "final_buffer_share": fund.buffer_balance * per_owed,

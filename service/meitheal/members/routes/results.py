@@ -4,6 +4,7 @@ from typing import Annotated
 
 from fastapi import Query, Response
 
+from meitheal.books.refusals import ValuationMissing
 from meitheal.datasets.mortality import TABLE_REFUSALS
 from meitheal.fields import Reference
 from meitheal.http.call import Call
@@ -83,7 +84,13 @@ def get_protection_fund(
 
 
 @closing.post(
-    "/wind-up", "admin", refusals.InputsPending, NobodyToPay, *TABLE_REFUSALS, creates=True
+    "/wind-up",
+    "admin",
+    refusals.InputsPending,
+    ValuationMissing,
+    NobodyToPay,
+    *TABLE_REFUSALS,
+    creates=True,
 )
 def wind_up_scheme(
     call: Call,

@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 
 from meitheal.fields import Body, Booked, Flag, Money, MonthField, Reply, Text
 from meitheal.schemes.schemas.member_rules import MemberRuleChanges
+from meitheal.schemes.schemas.safeguards import SafeguardSettings, ValuationMonths
 from meitheal.schemes.schemas.terms import (
     ExpectedReturn,
     LifEntryAge,
@@ -50,6 +51,10 @@ class ReviewInput(Body):
     lif_entry_age: LifEntryAge | None = None
     lif_years: LifYears | None = Field(None, description="For those who enter from then on.")
     lif_deduction: YearlyCharge | None = None
+    safeguards: SafeguardSettings | None = Field(
+        None, description="Only those that are named change. Null turns one off."
+    )
+    valuation_every_months: ValuationMonths | None = None
     member_rules: MemberRuleChanges | None = None
     second_key_declares: Flag | None = Field(None, description=_GUARD)
     second_key_deals: Flag | None = Field(None, description=_GUARD)
@@ -58,13 +63,13 @@ class ReviewInput(Body):
 
     @property
     def changes(self) -> dict[str, Any]:
-        """As they are stored. Among the member rules, a null is a value: no cap, for instance."""
+        """As they are stored. Among member rules and safeguards, a null is a value: no cap, say."""
         named = self.model_dump(
             mode="json", exclude={"effective_month", "reason"}, exclude_none=True
         )
-        if self.member_rules:
-            given = self.member_rules.model_fields_set
-            named["member_rules"] = self.member_rules.model_dump(mode="json", include=given)
+        for name in ("member_rules", "safeguards"):
+            if part := getattr(self, name):
+                named[name] = part.model_dump(mode="json", include=part.model_fields_set)
         return {name: value for name, value in named.items() if value != {}}
 
     @model_validator(mode="after")
@@ -89,6 +94,8 @@ class SchemeReview(Reply):
     lif_entry_age: int | None = None
     lif_years: int | None = None
     lif_deduction: Booked | None = None
+    safeguards: dict[str, Any] | None = Field(None, description="Only those that change.")
+    valuation_every_months: int | None = None
     member_rules: dict[str, Any] | None = Field(None, description="Only those that change.")
     second_key_declares: bool | None = None
     second_key_deals: bool | None = None

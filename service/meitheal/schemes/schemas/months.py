@@ -19,8 +19,10 @@ class CashflowInput(Body):
 
 
 class ValuationInput(Body):
-    market_value: Money = Field(
-        description="At the month's end, net of its charge and excluding the buffer."
+    market_value: Money | None = Field(
+        None,
+        description="At the month's end, net of its charge and excluding the buffer. It is "
+        "required, except between quarterly valuations, when it must be left out.",
     )
     bond_yield: BondYield | None = Field(
         None, description="The long bond yield, a year. Adaptive smoothing needs it."
@@ -55,7 +57,13 @@ class SchemeMonth(Reply):
         None, description="Negative: the buffer pays. Positive: it receives."
     )
     external_support: Booked | None = Field(None, description="What the buffer could not pay.")
+    shortfall_from_fund: Booked | None = Field(
+        None, description="What the fund paid in the buffer's place. It is in `fund_cashflow`."
+    )
     market_value: Booked | None = None
+    market_value_is_carried: bool | None = Field(
+        None, description="Between quarterly valuations, it grows at the expected return."
+    )
     bond_yield: Booked | None = None
     buffer_value: Booked | None = None
     market_return: Booked | None = None

@@ -1,11 +1,15 @@
 """Safeguards and the months between valuations: terms of a live scheme, and inputs of a study."""
 
+from collections.abc import Collection, Mapping
 from decimal import Decimal
-from typing import Annotated, Any, Literal
+from fractions import Fraction
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field
 
 from meitheal.fields import Body, Exact, Flag
+from meitheal.kernel.money import to_decimal
+from meitheal.kernel.safeguards import STRESSED_WEIGHT
 
 Ratio = Annotated[Decimal, Exact("1", "10")]
 
@@ -56,3 +60,28 @@ class SafeguardSettings(Body):
             "ratio_cap": self.ratio_cap,
             "fund_pays_shortfall": self.fund_pays_shortfall,
         }
+
+    def exact(self, only: Collection[str] | None = None) -> dict[str, Any]:
+        """As fields of the kernel's `Terms`. `only` names the safeguards that a review changes."""
+        return {
+            name: Fraction(value) if isinstance(value, Decimal) else value
+            for name, value in self.flattened.items()
+            if only is None or ("stressed_weight" if name in STRESSED_WEIGHT else name) in only
+        }
+
+    @classmethod
+    def from_flattened(cls, terms: Mapping[str, Any]) -> Self:
+        """Rates may be any kind of number. Other terms are passed over."""
+
+        def rate(name: str) -> Decimal | None:
+            return None if terms[name] is None else to_decimal(Fraction(terms[name]))
+
+        above, weight = map(rate, STRESSED_WEIGHT)
+        stressed = None if above is None else {"above_ratio": above, "market_weight": weight}
+        return cls.model_validate(
+            {
+                "stressed_weight": stressed,
+                "ratio_cap": rate("ratio_cap"),
+                "fund_pays_shortfall": terms["fund_pays_shortfall"],
+            }
+        )

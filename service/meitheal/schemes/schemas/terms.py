@@ -18,6 +18,7 @@ from meitheal.fields import (
 )
 from meitheal.kernel.terms import MAX_CHARGE
 from meitheal.schemes.schemas.member_rules import MemberRuleSettings
+from meitheal.schemes.schemas.safeguards import SafeguardSettings, ValuationMonths
 
 MarketWeight = Annotated[Decimal, Exact("0", "1")]
 ExpectedReturn = Annotated[Decimal, Exact("-0.1", "0.3")]
@@ -120,6 +121,8 @@ class SchemeTerms(ChargeTerms):
         "external", description="Who keeps the members: an administration system, or Meitheal."
     )
     smoothing: Smoothing = Field(default_factory=Smoothing)
+    safeguards: SafeguardSettings = Field(default_factory=SafeguardSettings)
+    valuation_every_months: ValuationMonths = 1
     lif: Lif = Field(default_factory=Lif)
     opening: Opening = Field(default_factory=Opening)
     second_key_declares: Flag = Field(
@@ -148,6 +151,8 @@ class TermsInForce(Reply):
     lif_entry_age: int
     lif_years: int
     lif_deduction: Booked
+    safeguards: SafeguardSettings = Field(default_factory=SafeguardSettings)
+    valuation_every_months: int = 1
 
 
 class RulesInForce(TermsInForce):
