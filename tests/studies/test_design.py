@@ -93,6 +93,13 @@ def test_only_the_levers_that_are_named_move_and_it_says_if_none_is_enough(api):
         assert 0.011 <= each["market_weight"] <= 0.012 and each | {"market_weight": 0.01} == given
 
 
+def test_a_safeguard_that_starts_outside_its_range_is_brought_within_it_or_turned_off(api):
+    inputs = {"safeguards": {"ratio_cap": 3}, "levers": {"ratio_cap": {"low": 1.1, "high": 1.1}}}
+    found = run_study(api, kind="design", **DRAINING | inputs | {"target": 0.9})["result"]
+    assert {each["settings"]["ratio_cap"] for each in found["tried"]} == {3, 1.1, None}
+    assert found["meets_target"] and found["chosen"]["settings"]["ratio_cap"] != 3
+
+
 def test_a_design_that_was_lucky_in_the_search_is_not_confirmed(api):
     inputs = DRAINING | {"kind": "design", "levers": {}, "search_paths": 1}
     results = (run_study(api, **inputs, seed=seed)["result"] for seed in range(10))

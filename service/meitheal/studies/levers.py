@@ -64,7 +64,8 @@ class DesignGrid:
         def nearest(own: Any, values: list[Any]) -> int:
             if own in values:
                 return values.index(own)
-            return min(range(len(values)), key=lambda at: abs(values[at] - (own or 0)))
+            numbers = [each for each in values if each is not None]
+            return values.index(min(numbers, key=lambda each: abs(each - (own or 0))))
 
         return tuple(nearest(getattr(self.own, name), each) for name, each in self.axes.items())
 
