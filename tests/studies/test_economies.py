@@ -9,7 +9,7 @@ from meitheal.kernel.scenarios.economies import Spell, YearBootstrap
 from meitheal.kernel.scenarios.fitting import fit_mean_reverting, ordinary_spells
 from meitheal.kernel.scenarios.market import Economy, generator
 from meitheal.kernel.scenarios.mean_reverting import MeanReverting
-from tests.support.service import ok, refused, run_study, unique
+from tests.support.service import ADMIN_KEY, ok, refused, run_command, run_study, unique
 
 HEADER = "country,year,equity_return,inflation"
 HOSTILE = "=<b>Crash</b>"
@@ -89,6 +89,15 @@ def test_history_runs_every_unbroken_window_of_real_returns(api, invented):
     assert "hides falls within a year" in page and "&lt;b&gt;" in page and "<b>" not in page
     # In its own money, that year was as good as any other.
     assert run_study(api, **inputs, prices="historical")["result"]["windows_needing_support"] == 0
+
+
+def test_the_study_command_stores_the_file_and_runs_its_history(service, tmp_path):
+    file = tmp_path / f"{unique('mine')}.csv"
+    file.write_text(f"{HEADER}\nA,1900,0.1,0\nA,1901,0.1,0")
+    options = ("--economies", file, "--years", 1, "--out", tmp_path / "r.html", "--url", service.url)
+    done = run_command("study", "history", *options, key=ADMIN_KEY)
+    assert done.returncode == 0, done.stderr
+    assert "0 of those 2 windows" in (tmp_path / "r.html").read_text()
 
 
 def test_a_bootstrap_keeps_each_block_within_one_spell():

@@ -31,6 +31,12 @@ def study(
             exists=True, dir_okay=False, help="A market history to store, under its file's stem."
         ),
     ] = None,
+    economies: Annotated[
+        Path | None,
+        typer.Option(
+            exists=True, dir_okay=False, help="Countries' histories to store, under the file's stem."
+        ),
+    ] = None,
     url: Url = None,
     key: ApiKey = None,
 ) -> None:
@@ -40,10 +46,14 @@ def study(
     if not out.resolve().parent.is_dir() or out.is_dir():
         raise SetupError(f"Cannot write the report to {out}.")
     with remote_client(url, key) if url else scratch_service(with_worker=True) as client:
-        if series:
-            client.request("PUT", f"/v1/market-series/{series.stem}", content=series.read_bytes())
-            if inputs.get("kind") == "backtest":
-                inputs.setdefault("series", series.stem)
+        for file, route, kind, field in (
+            (series, "market-series", "backtest", "series"),
+            (economies, "economies", "history", "economies"),
+        ):
+            if file:
+                client.request("PUT", f"/v1/{route}/{file.stem}", content=file.read_bytes())
+                if inputs.get("kind") == kind:
+                    inputs.setdefault(field, file.stem)
         study_id = client.queue_study(**inputs).id
         _follow(client, study_id)
         for path, part in ((out, "report"), (out.with_suffix(".xlsx"), "workbook")):
