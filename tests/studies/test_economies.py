@@ -94,7 +94,16 @@ def test_history_runs_every_unbroken_window_of_real_returns(api, invented):
 def test_the_study_command_stores_the_file_and_runs_its_history(service, tmp_path):
     file = tmp_path / f"{unique('mine')}.csv"
     file.write_text(f"{HEADER}\nA,1900,0.1,0\nA,1901,0.1,0")
-    options = ("--economies", file, "--years", 1, "--out", tmp_path / "r.html", "--url", service.url)
+    options = (
+        "--economies",
+        file,
+        "--years",
+        1,
+        "--out",
+        tmp_path / "r.html",
+        "--url",
+        service.url,
+    )
     done = run_command("study", "history", *options, key=ADMIN_KEY)
     assert done.returncode == 0, done.stderr
     assert "0 of those 2 windows" in (tmp_path / "r.html").read_text()

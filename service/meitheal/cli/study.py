@@ -34,7 +34,9 @@ def study(
     economies: Annotated[
         Path | None,
         typer.Option(
-            exists=True, dir_okay=False, help="Countries' histories to store, under the file's stem."
+            exists=True,
+            dir_okay=False,
+            help="Countries' histories to store, under the file's stem.",
         ),
     ] = None,
     url: Url = None,

@@ -104,8 +104,10 @@ class DesignGrid:
 
     def neighbours(self, point: Point) -> Iterator[Point]:
         """One lever a step either way, or back where it started."""
-        for axis, (at, values) in enumerate(zip(point, self.axes.values(), strict=True)):
-            for moved in (at - 1, at + 1, self.start[axis]):
+        for axis, (at, (name, values)) in enumerate(zip(point, self.axes.items(), strict=True)):
+            # Turning this on beside a design that already works would only repeat that design.
+            steps = () if name == "fund_pays_shortfall" else (at - 1, at + 1)
+            for moved in (*steps, self.start[axis]):
                 if 0 <= moved < len(values):
                     yield (*point[:axis], moved, *point[axis + 1 :])
 
