@@ -170,7 +170,7 @@ def limits(run: Evidence) -> list[Block]:
         f"{sampling} Standard errors cover sampling alone.",
         f"The market model is {given.market.model.replace('_', '-')}, with a yearly volatility of "
         f"{percent(found.market.volatility)}. A model whose falls are never made up is hard on "
-        "smoothing, and one that reverts to a mean is kind to it. The history study shows what "
+        "smoothing, and one that reverts to a mean is kind to it. A history study shows what "
         "wars and inflations have done.",
         f"The trustees react only {'by fixed rules' if reacts else 'where a case says so'}. Real "
         "ones could wind the scheme up. Support is never repaid, even if the buffer later recovers.",

@@ -104,9 +104,12 @@ def plainly(design: DesignResult) -> str:
         steps.append(
             f"pass falls on faster while members' accounts are above "
             f"{percent(new.stressed_above_ratio, 0)} of the assets, by giving market value a weight "
-            f"of {percent(new.stressed_market_weight)} a month in place of {percent(new.market_weight)}"
+            f"of {percent(new.stressed_market_weight)} a month in place of {percent(old.market_weight)}"
         )
-        old = old.model_copy(update={name: getattr(new, name) for name in STRESSED_WEIGHT})
+        if new.market_weight != old.market_weight:
+            steps.append(f"give it {percent(new.market_weight)} at other times")
+        said = (*STRESSED_WEIGHT, "market_weight")
+        old = old.model_copy(update={name: getattr(new, name) for name in said})
     if new.ratio_cap and new.ratio_cap != old.ratio_cap:
         steps.append(f"never let the accounts exceed {percent(new.ratio_cap, 0)} of the assets")
         old = old.model_copy(update={"ratio_cap": new.ratio_cap})

@@ -120,15 +120,19 @@ def _side_by_side(run: Evidence, design: DesignResult) -> TableBlock:
 
 def _cautions(run: Evidence) -> Iterator[str]:
     name = run.adopted_name
-    markets = []
-    if lower := run.case("recommended_return_as_mean"):
-        markets.append(f"{support(lower)} of paths if {lower.description}")
-    if falls := run.starting("recommended_market_1_in_200"):
-        worst = max(falls, key=lambda case: case.probability_external_support)
-        markets.append(f"up to {support(worst)} of paths if each meets a 1-in-200 market fall")
+    harsher = {
+        f"if {case.description}": case for case in run.starting("recommended_return_as_mean")
+    }
+    falls = run.starting("recommended_market_1_in_200")
+    worst = max(falls, key=lambda case: case.probability_external_support)
+    harsher[f"if every path has a 1-in-200 fall in year {worst.event_year}"] = worst
+    tests = [
+        f"{'misses' if run.misses(case) else 'meets'} the target {when} (support on {support(case)} of paths)"
+        for when, case in harsher.items()
+    ]
     yield (
-        f"{sentence(name)} needs support on {', and on '.join(markets)}. All of this holds only as "
-        "far as the market model does (questions 1, 5 and 11)."
+        f"{sentence(name)} {'. It '.join(tests)}. All of this holds only as far as the market model "
+        "does (questions 1, 5 and 11)."
     )
     if endings := run.group("recommended_acid_test"):
         worst = max(endings, key=lambda case: case.probability_shortfall)
