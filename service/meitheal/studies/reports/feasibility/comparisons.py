@@ -75,7 +75,8 @@ def acid_test(run: Evidence) -> list[Block]:
     blocks: list[Block] = [
         "The scheme closes, and runs on until its last member dies. With no further rule, the buffer "
         "is never shared out, and any fund that is left is the LPF's surplus. A deficit in the LPF "
-        "shows as a fund that runs out before the last instalments are paid.",
+        "shows as a fund that runs out before the last instalments are paid. The cases below "
+        "keep the proposal's own deduction, and question 8 says whether that is enough.",
         _run_off("The proposal, with no conversion", closures),
         real_fan("Market value after closure to entrants", found.run_off, "market_value"),
         real_fan("The buffer after closure to entrants", found.run_off, "buffer_balance"),

@@ -99,8 +99,8 @@ def observations(run: Evidence) -> list[Block]:
             f"Cutting the charge takes the median final buffer from "
             f"{money(base.real_final_buffer.p50)} to {money(cut.real_final_buffer.p50)}."
         )
-        if cut.real_final_buffer.p50 >= base.real_final_buffer.p50 > 0:
-            points[-1] += " It does not shrink, since the buffer itself bears less charge."
+        if cut.real_final_buffer.p50 > 0.99 * base.real_final_buffer.p50 > 0:
+            points[-1] += " It hardly shrinks, if at all: a lower charge also spares the buffer."
         if cut.generations:
             before, after = (it.generations[-1].smoothed_pension.p50 for it in (base, cut))
             points[-1] += (
