@@ -31,7 +31,7 @@ class Fund:
     # What the fund paid in place of the buffer, at the last dealing.
     shortfall_from_fund: Floats = field(default_factory=lambda: _NONE)
 
-    # 1 + the last declared return, and whether both values were then above 0 on every path.
+    # 1 + the last declared return, and whether that month began with both values above 0 on every path.
     growth: Floats = field(default_factory=lambda: _NONE)
     is_solvent: bool = False
 
@@ -46,9 +46,13 @@ class Fund:
         return np.where(self.smoothed_value > 0, self.smoothed_value / market, 1)
 
     def raise_to_ratio(self, peak: Floats) -> None:
-        """In place. It is done every month, so where it can it skips the checks in `ratio`."""
-        ratio = self.smoothed_value / self.market_value if self.is_solvent else self.ratio
-        np.maximum(peak, ratio, out=peak)
+        """In place. It is done every month, so where it can it skips the checks in `ratio`.
+
+        A month that loses everything then leaves a peak above `HIGHEST_RATIO`.
+        """
+        with np.errstate(all="ignore"):
+            ratio = self.smoothed_value / self.market_value if self.is_solvent else self.ratio
+        np.fmax(peak, ratio, out=peak)
 
     def adapt_expected_return(self, annual_bond_yield: Floats) -> None:
         if self.expected_return is None:
@@ -85,8 +89,9 @@ class Fund:
         short = np.flatnonzero(self.buffer_balance < 0)
         if not len(short):
             return _NONE
-        unmet, support = buffer.shortfall(self.buffer_balance[short]), np.zeros_like(transfer)
-        self.buffer_balance[short] = 0
+        unmet = buffer.shortfall(self.buffer_balance.take(short))
+        support = np.zeros_like(self.buffer_balance)
+        self.buffer_balance.put(short, 0)
         if self.safeguards.fund_pays_shortfall:
             paid = safeguards.paid_by_fund(unmet, self.market_value[short])
             self.market_value[short] -= paid
@@ -94,7 +99,7 @@ class Fund:
             unmet -= paid
             self.shortfall_from_fund = np.zeros_like(transfer)
             self.shortfall_from_fund[short] = paid
-        support[short] = unmet
+        support.put(short, unmet)
         return support
 
     def grow(
@@ -113,13 +118,12 @@ class Fund:
         earned = market_growth
         if is_carried is not None:
             market_growth = self._booked_growth(market_growth, is_carried)
-        invested = self.market_value
-        self.market_value = invested * market_growth
         if has_assets := self.market_value.min() > 0:
             self.buffer_balance *= market_growth
         else:
             idle = earned if self.buffer_earns_when_empty else 1
-            self.buffer_balance *= np.where(invested > 0, market_growth, idle)
+            self.buffer_balance *= np.where(self.market_value > 0, market_growth, idle)
+        self.market_value *= market_growth
 
         smoothed = _nonzero(self.smoothed_value)
         rate = self._guarded_return(smoothed, market_weight)
