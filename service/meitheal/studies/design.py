@@ -33,7 +33,7 @@ from meitheal.studies.schemas.results import SimulationResult
 from meitheal.studies.simulation import SharedInputs, load_shared_inputs, run_batches
 from meitheal.web.document import percent
 
-_MIXTURES, _ROUNDS, _DESIGNS_IN_A_ROUND = 10, 3, 14
+_MIXTURES, _ROUNDS, _DESIGNS_IN_A_ROUND = 10, 3, 10
 _MOST_TRIED = 60 + _ROUNDS * _DESIGNS_IN_A_ROUND
 _FINALISTS = 4
 # The chance of confirming a design that misses the target. It is shared among the finalists.
