@@ -17,6 +17,7 @@ from meitheal.db.startup import open_database
 from meitheal.errors import SetupError
 from meitheal.settings import Settings
 from meitheal.system.logs import start_logging
+from meitheal.system.memory import share_one_heap
 from meitheal.system.processes import end_with_parent, kept_running
 
 LISTENING = "Meitheal is listening on "
@@ -39,6 +40,7 @@ def serve(
     import uvicorn
     from uvicorn.supervisors import Multiprocess
 
+    share_one_heap()
     settings = settings_for(data_dir)
     configured = settings.admin_key.get_secret_value() if settings.admin_key else None
     with (
@@ -96,6 +98,7 @@ def running_worker(database: Database) -> AbstractContextManager[None]:
 def process_app() -> object:
     from meitheal.app import create_app
 
+    share_one_heap()  # it may be a process of its own
     end_with_parent()
     start_logging(Settings().log_level)
     return create_app(Database(os.environ["MEITHEAL_DATABASE_URL"]))
