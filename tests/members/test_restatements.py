@@ -117,6 +117,20 @@ def test_a_late_death_takes_back_the_gratuity_and_refunds_contributions_on_later
     assert member(ledger, "a", "owed") == ["25052.50"]  # the whole of the gratuity that was paid
 
 
+def test_an_account_that_a_late_death_closes_reads_like_one_closed_in_time(taking_on):
+    ledger = taking_on(prompt=WORKER, late=WORKER)
+    ok(ledger.payroll("2020-01", {"prompt": 3000, "late": 3000}))
+    ledger.declare("2020-01")
+    death = {"type": "death", "date": "2020-02-15"}
+    ok(ledger.post("members/prompt/events", **death), 201)
+    ledger.declare("2020-02")
+    ledger.declare("2020-03")
+    ok(ledger.post("members/late/events", **death, for_month="2020-02"), 201)
+    ledger.declare("2020-04")
+    for name in ("prompt", "late"):
+        assert member(ledger, name, "status", "earnings_this_year") == ["dead", "0.00"]
+
+
 def test_a_wrong_death_is_reversed_and_what_is_owed_is_recovered_or_written_off(taking_on):
     ledger = taking_on(a=PENSIONER, rich={"opening_balance": 900_000})
     death = ok(ledger.event("a", "death", date="2020-01-05"))

@@ -82,6 +82,7 @@ def _summaries(connection: Connection, scheme: SchemeState, selection: Selection
     at = selection.positions(enrolments["id"])
     is_closed = ~accounts.has_account[at]
     accounts.date_of_birth[at[is_closed]] = enrolments["date_of_birth"][is_closed]
+    accounts.earnings_in_year[at[is_closed]] = 0  # a restatement may have left it one last row
     is_new = names["enrolled"].to_numpy()[at] >= scheme.open_month.index
     newcomers = {name: values[is_new] for name, values in enrolments.items()}
     account_rows.seat(accounts, newcomers, scheme.open_month, scheme.rules.original.lif_years)
