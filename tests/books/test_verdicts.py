@@ -1,8 +1,8 @@
-"""What a verification says of where it stopped."""
+"""What a book says of itself: whether it is the same, and how far it is sound."""
 
 import pytest
 
-from tests.support.service import month_name, ok, refused, tamper
+from tests.support.service import Ledger, month_name, ok, refused, tamper
 
 
 @pytest.fixture
@@ -26,6 +26,8 @@ def test_a_verification_names_the_last_sound_link_and_its_hash(scheme, sql):
     assert verdict(scheme) == ["2020-03", 2, 2, hashes[1]]
     assert verdict(scheme, from_month="2020-03") == ["2020-03", 0, 2, hashes[1]]
     assert verdict(scheme, from_month="2020-04")[:3] == ["2020-03", 0, 2]
+    (cause,) = ok(scheme.get("verification", from_month="2020-04"))["differences"]
+    assert (cause["field"], cause["stored"]) == ("declared_months.smoothed_value", "1")
 
 
 def test_altered_terms_leave_no_link_sound_whatever_the_range(scheme, sql):
@@ -46,3 +48,30 @@ def test_a_link_that_was_removed_is_damage_and_one_never_made_is_not_found(schem
     codes = [scheme.get(f"links/{number}").json().get("code") for number in (1, 2, 4)]
     assert codes == [None, "history_damaged", "history_damaged"]
     refused(scheme.get("links/5"), 404, "link_not_found")
+
+
+def test_a_wrong_figure_in_the_first_link_is_not_blamed_on_a_link_before(api, sql):
+    ledger = Ledger.create(api).with_members("a")
+    ledger.declare("2020-01")
+    unsealed = "date_of_birth = set_byte(date_of_birth, 3, get_byte(date_of_birth, 3) # 1)"
+    tamper(sql, ledger, f"UPDATE standing_blocks SET {unsealed} WHERE true")
+    result = ok(ledger.get("verification"))
+    assert (result["failed"], result["month"], result["sound_to_link"]) == ("figures", "2020-01", 0)
+
+
+def test_a_range_from_the_third_link_blames_only_the_row_altered_in_the_second(scheme, sql):
+    tamper(sql, scheme, "UPDATE declared_months SET smoothed_value = 1 WHERE month = '2020-02-01'")
+    result = ok(scheme.get("verification", from_month="2020-03"))
+    assert [each["field"] for each in result["differences"]] == ["declared_months.smoothed_value"]
+    assert (result["month"], result["sound_to_link"]) == ("2020-02", 1)
+
+
+def test_a_book_with_no_history_verifies(new_scheme):
+    assert verdict(new_scheme())[:3] == [None, 0, 0]
+
+
+def test_a_book_sent_again_is_the_same_book_only_with_the_same_terms(new_scheme):
+    scheme = new_scheme()
+    ok(scheme.put(start_month="2020-01"), 200)
+    for month in ("2019-12", "2020-02"):
+        refused(scheme.put(start_month=month), 409, "scheme_exists", "start_month")

@@ -683,3 +683,63 @@ def test_an_adjustment_of_the_first_rules_is_renamed_by_payer_for_a_replay(kind,
     adjustment = event(types.Adjustment, for_month=NOW - 1, earnings=earnings)
     made = retired_rules.in_todays_terms(AccountMovement(MEMBER, 1, kind, -60), adjustment, RULES)
     assert [(it.type, it.pension_account, it.suspense_account) for it in made] == parts
+
+
+def test_opening_balances_are_the_closing_ones_less_every_flow():
+    accounts = accounts_of([1], balance=10_000, lif_balance=5000, lif_events=301, from_account=43)
+    accounts.employee[:], accounts.employer[:], accounts.state[:] = 31, 23, 11
+    accounts.interest[:], accounts.pension_paid[:], accounts.events[:] = 7, 503, -1001
+    accounts.lif_interest[:], accounts.lif_deduction[:] = 19, 5
+    assert accounts.opening_balance.tolist() == [11_432]
+    assert accounts.lif_opening_balance.tolist() == [4728]
+
+
+def test_a_months_record_holds_the_pension_the_instalment_and_the_lump_sums():
+    withdrawal = event(types.Withdrawal, amount=500, circumstances="hardship")
+    held = {"lif_years": 1, "lif_entered": ago(9), "lif_balance": 1200}
+    assert Worked(withdrawal, **held, **PENSIONER).past.paid_from_accounts == {NOW: 1300}
+
+
+def test_each_months_pay_has_its_own_record_for_opting_out():
+    past = Worked(lines=lines_of(10_000, 30_000, days_before=[31, 1])).past
+    assert [(it.pay_month, it.amount) for it in past.own_contributions] == [
+        (NOW - 1, 300),
+        (NOW, 900),
+    ]
+
+
+@pytest.mark.parametrize("is_returned", [0, 1])
+def test_a_line_with_several_reasons_to_go_back_goes_back_once(is_returned):
+    lines = lines_of(10_000, days_before=1, is_returned=is_returned)
+    worked = Worked(event(types.Death, date=date(2030, 6, 15)), lines=lines, status=Status.LEFT)
+    assert (worked.contributions, [it[-1] for it in worked.moved]) == (0, [300, 200, 100, 0])
+
+
+def test_totals_tell_contributions_refunds_and_benefits_apart():
+    accounts = accounts_of([1], employee=1000, refund=7, pension_paid=50, from_protection_fund=3)
+    totals = Totals.of(
+        accounts,
+        [
+            AccountMovement(1, 1, "transfer_in", 200),
+            AccountMovement(1, 2, "withdrawal", -400),
+            AccountMovement(1, 0, "refund", suspense_account=-30),
+            AccountMovement(1, 0, "arrears", suspense_account=-9),
+            AccountMovement(1, 0, "restated_state_contribution", -5),
+        ],
+    )
+    assert (totals.contributions, totals.refunds, totals.benefits) == (1165, 37, 462)
+    assert (totals.protection_fund_flow, totals.suspense_flow) == (-3, -39)
+
+
+def test_a_write_off_ends_the_debt_and_moves_no_money():
+    worked = Worked(event(types.WriteOff, amount=350), past=in_debt())
+    assert (worked.past.debts, worked.moved) == ({"member": 450}, [("write_off", 0, 0, 0, 0)] * 2)
+
+
+def test_a_merged_members_lines_become_the_survivors():
+    assert step.survivors_of(np.array([9, 5, 9]), {9: 3, 8: 5}).tolist() == [3, 5, 3]
+
+
+def test_totals_add_across_a_split_of_the_members():
+    both = Totals(accounts=3, lif_accounts=7) + Totals(accounts=5, refunds=-1, lif_accounts=7)
+    assert both == Totals(accounts=8, refunds=-1, lif_accounts=14)

@@ -41,6 +41,13 @@ def test_an_employers_key_acts_for_its_own_employer_and_any_other_key_for_whom_i
         employer.acting_for("Acme")
 
 
+def test_a_clerk_ranks_as_a_reader_and_an_employer_below_one():
+    assert Caller("k", "clerk").require_role("reader") is None
+    for role, needed in (("clerk", "analyst"), ("employer", "reader")):
+        with pytest.raises(Forbidden):
+            Caller("k", role).require_role(needed)
+
+
 @pytest.mark.parametrize("secret", ["with a space", "café", "rubbed\x7fout"])
 def test_a_configured_key_that_no_header_can_carry_is_refused(secret):
     with pytest.raises(SetupError, match="printable ASCII"):
@@ -53,11 +60,19 @@ def test_revoking_a_key_touches_no_other_and_is_recorded_once(service, api):
     paths = [f"/v1/keys/{stem}-{letter}" for letter in "abc"]
     holders = [service.client(ok(api.put(it, json={"role": "reader"}))["secret"]) for it in paths]
     first = ok(admin.delete(paths[1]))
-    assert first["name"] == f"{stem}-b" and ok(admin.delete(paths[1])) == first
+    assert first["name"] == f"{stem}-b" and ok(admin.delete(paths[1]), 200) == first
     assert [each.get("/v1/schemes").status_code for each in holders] == [200, 401, 200]
     refused(admin.delete(f"/v1/keys/{stem}"), 404, "key_not_found")
     its_own = ok(api.get("/v1/audit-events", params={"key": revoker}))["items"]
     assert [each["summary"] for each in its_own] == [f"Key revoked: name {stem}-b"]
+
+
+def test_the_same_grant_again_creates_nothing(api):
+    path = f"/v1/keys/{unique('key')}"
+    grants = [
+        {"role": "reader", "schemes": names} for names in (["b", "a"], ["a", "b", "a"], ["a"])
+    ]
+    assert [api.put(path, json=grant).status_code for grant in grants] == [201, 200, 409]
 
 
 def test_a_key_is_confined_to_between_one_and_a_thousand_schemes(api):
