@@ -128,6 +128,25 @@ def test_opting_out_and_suspending_keep_to_their_windows(irish):
     )
 
 
+def test_a_rejoiner_who_opts_out_again_is_not_refunded_twice(taking_on):
+    rates = [{"employee": "0.015", "employer": "0.03", "state": "0"}]
+    rates.append(rates[0] | {"from_month": "2020-02", "employee": "0.03"})
+    rules = {"opting_out": True, "opt_out_bar_years": 0, "contribution_rates": rates}
+    ledger = taking_on({"member_rules": rules}, a={"date_of_birth": "1980-01-01"})
+    for number in range(6):
+        ok(ledger.payroll(month_name(number), {"a": 1000}))
+        ledger.declare(month_name(number))
+    for kind in ("opt_out", "rejoin"):
+        ok(ledger.event("a", kind), 201)
+    ledger.declare("2020-07")
+    ok(ledger.payroll("2020-08", {"a": 1000}))
+    ok(ledger.event("a", "opt_out"), 201)
+    ledger.declare("2020-08")
+    assert ledger.payments("2020-07") == {("a", "opt_out_refund"): "165.00"}
+    # Only August's part above the earlier rate.
+    assert ledger.payments("2020-08") == {("a", "opt_out_refund"): "15.00"}
+
+
 def test_opting_out_and_suspension_are_off_by_default(taking_on):
     ledger = taking_on(a={})
     refused(ledger.event("a", "opt_out", month="2020-07"), 422, "opt_out_not_allowed")

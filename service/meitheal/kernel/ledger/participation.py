@@ -58,6 +58,7 @@ def opt_out(member: Member, event: OptOut, setting: Setting) -> None:
         if paid.pay_month >= first
     )
     member.move(event, "opt_out_refund", pension_account=-min(max(refund, 0), member.balance))
+    member.past.own_contributions.clear()  # so that a rejoiner cannot have them back again
     member.become(Status.OPTED_OUT, setting.month)
 
 
