@@ -89,7 +89,7 @@ class Worked:
         deaths = [each for each in events if isinstance(each, types.Death)]
         self.result = step.work_out(
             self.accounts,
-            step.Facts(lines or lines_of(), events, {}, deaths, [MEMBER]),
+            step.MonthFacts(lines or lines_of(), events, {}, deaths, [MEMBER]),
             defaultdict(Past, {MEMBER: self.past}),
             replace(Setting(NOW, replace(RULES, **rules or {}), TERMS, {}), **setting or {}),
             lif.UNDECLARED,
@@ -320,7 +320,9 @@ def test_opting_out_refunds_only_what_was_credited_under_the_cap():
         event(types.OptOut), lines=lines_of(30_000), earnings_in_year=90_000, status_since=ago(6)
     )
     assert (worked.events, worked.balance, worked.refund) == (-300, 120_300, 1200)
-    assert [each.earnings.tolist() for each in worked.past.own_contributions] == [[10_000]]
+    assert worked.past.own_contributions == []
+    stayed = Worked(lines=lines_of(30_000), earnings_in_year=90_000)
+    assert [each.earnings.tolist() for each in stayed.past.own_contributions] == [[10_000]]
 
 
 @pytest.mark.parametrize(
@@ -495,7 +497,7 @@ def test_a_merge_moves_the_balance_the_earnings_and_the_cash_events_to_the_survi
         event(types.Leave, id=3, member_id=9),
     ]
     setting = Setting(NOW, RULES, TERMS, {})
-    facts = step.Facts(lines_of(), events, {9: 3})
+    facts = step.MonthFacts(lines_of(), events, {9: 3})
     worked = step.work_out(accounts, facts, defaultdict(Past), setting, lif.UNDECLARED)
     assert accounts.balance.tolist() == [52_100, 7, 0]
     assert accounts.opening_balance.tolist() == [100, 7, 2000]
