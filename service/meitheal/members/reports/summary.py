@@ -9,7 +9,7 @@ from meitheal.db.bulk import Selection
 from meitheal.db.paging import Window, serial
 from meitheal.files.export import FramePage
 from meitheal.files.table import shown
-from meitheal.kernel.ledger.accounts import Status
+from meitheal.kernel.ledger.accounts import STANDING, Accounts, Status
 from meitheal.kernel.ledger.movements import AccountMovement
 from meitheal.kernel.months import NEVER
 from meitheal.kernel.numbers import Ints
@@ -81,8 +81,10 @@ def _summaries(connection: Connection, scheme: SchemeState, selection: Selection
     enrolments = account_rows.read_enrolments(connection, scheme, None, selection)
     at = selection.positions(enrolments["id"])
     is_closed = ~accounts.has_account[at]
+    # A restatement may have left a closed account one last row, which says nothing of today.
+    closed = enrolments["id"][is_closed]
+    accounts.copy_from(Accounts.closed(selection.ids), closed, STANDING)
     accounts.date_of_birth[at[is_closed]] = enrolments["date_of_birth"][is_closed]
-    accounts.earnings_in_year[at[is_closed]] = 0  # a restatement may have left it one last row
     is_new = names["enrolled"].to_numpy()[at] >= scheme.open_month.index
     newcomers = {name: values[is_new] for name, values in enrolments.items()}
     account_rows.seat(accounts, newcomers, scheme.open_month, scheme.rules.original.lif_years)
