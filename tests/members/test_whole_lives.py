@@ -152,7 +152,10 @@ class Walk:
         assert (declared["contributions"], declared["benefits"]) == cash
         assert F(declared["declared_return"]) == expected["r"]
         self.fund.declare(expected)
-        self.totals.append(",".join([month_name(month), *cash, text(value)]))
+        # Posted totals cannot be negative, so contributions that go back count as benefits.
+        back = max(-F(cash[0]), F(0))
+        posted = [text(F(each) + back) for each in cash]
+        self.totals.append(",".join([month_name(month), *posted, text(value)]))
         self.seen["negative_return"] += expected["r"] < 0
         self.credit(work, expected["r"])
         self.compare_books(path, payments if month % 5 == 0 else None)
