@@ -11,13 +11,13 @@ from meitheal.db.paging import Window, every_item
 from meitheal.pools.cycle import POOLS
 from meitheal.schemes.create import list_schemes
 from meitheal.steps.state import list_books
-from meitheal.web.document import Block, Document, Link, Section, TableBlock
+from meitheal.web.document import Block, Document, Hyperlink, Section, TableBlock
 
 
 def home(connection: Connection, caller: Caller) -> Document:
     schemes = [
         (
-            Link(each.scheme, f"/schemes/{each.scheme}"),
+            Hyperlink(each.scheme, f"/schemes/{each.scheme}"),
             each.currency,
             each.member_records,
             str(each.open_month),
@@ -47,13 +47,13 @@ def audit_trail(connection: Connection, caller: Caller, cursor: str | None) -> D
         TableBlock("Newest first", ("Time (UTC)", "Key", "In", "What"), rows, is_text=True)
     ]
     if events.next:
-        blocks.append(Link("Earlier", f"/audit?{urlencode({'cursor': events.next})}"))
+        blocks.append(Hyperlink("Earlier", f"/audit?{urlencode({'cursor': events.next})}"))
     return Document("Audit trail", [Section("", blocks)])
 
 
 def _books(connection: Connection, caller: Caller, title: str, kind: str, path: str) -> TableBlock:
     rows = [
-        (Link(each.name, f"{path}/{each.name}"), each.currency, str(each.start_month))
+        (Hyperlink(each.name, f"{path}/{each.name}"), each.currency, str(each.start_month))
         for each in every_item(lambda window: list_books(connection, caller, kind, window))
     ]
     return TableBlock(title, ("Name", "Currency", "Since"), rows)

@@ -22,7 +22,7 @@ from meitheal.web.document import (
     Chart,
     Document,
     Facts,
-    Link,
+    Hyperlink,
     Lookup,
     Section,
     TableBlock,
@@ -74,7 +74,9 @@ def month_page(connection: Connection, name: str, month: Month) -> Document:
         [("Status", found.status), *_returns(found), *amounts_of(found, *_CASH, *_VALUES)]
     )
     sections = [
-        Section("", [Link(f"Back to {name}", f"/schemes/{name}"), figures, *alerts(found.warnings)])
+        Section(
+            "", [Hyperlink(f"Back to {name}", f"/schemes/{name}"), figures, *alerts(found.warnings)]
+        )
     ]
     with suppress(Conflict, Invalid):  # an open month may lack some of its inputs
         told = explain.explain(connection, name, month)
@@ -205,7 +207,7 @@ def _open_month(scheme: Scheme, month: SchemeMonth | None) -> Section:
             if month.status == "dealt"
             else "Not yet dealt: its cash can change."
         )
-        link = Link("See the month", f"/schemes/{scheme.scheme}/months/{month.month}")
+        link = Hyperlink("See the month", f"/schemes/{scheme.scheme}/months/{month.month}")
         blocks = [
             state,
             Facts([*amounts_of(month, *_CASH), *_returns(month)]),
@@ -248,9 +250,9 @@ def _charts(declared: Sequence[SchemeMonth]) -> list[Block]:
 
 
 def _month_table(name: str, declared: Sequence[SchemeMonth]) -> TableBlock:
-    rows: list[Sequence[str | Link]] = [
+    rows: list[Sequence[str | Hyperlink]] = [
         (
-            Link(str(m.month), f"/schemes/{name}/months/{m.month}"),
+            Hyperlink(str(m.month), f"/schemes/{name}/months/{m.month}"),
             *(rate(m.declared_return, 4), rate(m.market_return), rate(m.ratio, 1)),
             *map(amount, (m.net_cashflow, m.smoothed_value)),
             str(len(m.warnings) or ""),

@@ -22,7 +22,7 @@ class Chart:
 
 
 @dataclass(frozen=True)
-class Link:
+class Hyperlink:
     text: str
     path: str
 
@@ -31,7 +31,7 @@ class Link:
 class TableBlock:
     title: str
     headers: Sequence[str]
-    rows: Sequence[Sequence[str | Link]]
+    rows: Sequence[Sequence[str | Hyperlink]]
     is_text: bool = False  # otherwise figures, which line up on the right
 
 
@@ -90,7 +90,7 @@ Block = (
     | Scatter
     | Chart
     | TableBlock
-    | Link
+    | Hyperlink
     | Facts
     | AlertBlock
     | Lookup
