@@ -4,7 +4,6 @@ import numpy as np
 import polars as pl
 from sqlalchemy import Connection, func, select, text
 
-from meitheal.db import bulk
 from meitheal.db.bulk import Selection
 from meitheal.db.paging import Window, serial
 from meitheal.files.export import FramePage
@@ -34,20 +33,35 @@ def show_member(connection: Connection, scheme: SchemeState, reference: str) -> 
 
 
 def list_members(
-    connection: Connection, name: str, window: Window, status: MemberStatus | None = None
+    connection: Connection,
+    name: str,
+    window: Window,
+    status: MemberStatus | None = None,
+    search: str | None = None,
 ) -> FramePage:
-    scheme = open_ledger(connection, name)
+    scheme, after = open_ledger(connection, name), window.after(serial)
+    wanted, start = np.empty(0, np.int64), 0 if after is None else after + 1
+    for selection in lookup.growing_slices(connection, scheme.id, start, window.limit + 1, search):
+        ids = selection.ids
+        if status:
+            codes = [code for code, word in _STATUSES.items() if word == status]
+            ids = ids[np.isin(_statuses(connection, scheme, selection), codes)]
+        if len(wanted := np.concatenate([wanted, ids])) > window.limit:
+            break
+    frame = _summaries(connection, scheme, Selection(wanted[: window.limit + 1]))
+    return FramePage.of(frame, window.limit, "member_id", ["member", "merged_into"])
 
-    def wanted(selection: Selection) -> pl.DataFrame:
-        frame = _summaries(connection, scheme, selection)
-        return frame.filter(status=status) if status else frame
 
-    after, count = window.after(serial), lookup.member_count(connection, scheme.id)
-    start, size, parts = 0 if after is None else after + 1, window.limit + 1, list[pl.DataFrame]()
-    while not parts or (start < count and sum(map(len, parts)) <= window.limit):
-        parts.append(wanted(Selection(np.arange(min(start, count), min(start + size, count)))))
-        start, size = start + size, min(4 * size, bulk.SLICE)
-    return FramePage.of(pl.concat(parts), window.limit, "member_id", ["member", "merged_into"])
+def _statuses(connection: Connection, scheme: SchemeState, selection: Selection) -> Ints:
+    """Far less is read than for a summary, because a filter may pass over every member."""
+    statuses = account_rows.last_accounts(connection, scheme, selection).status
+    for month in (scheme.open_month, scheme.open_month + 1):
+        new = lookup.enrolled_in(connection, scheme.id, month, selection)
+        if len(new):
+            statuses[selection.positions(new)] = Status.ACTIVE
+            rest = account_rows.read_enrolments(connection, scheme, month, selection, inactive=True)
+            statuses[selection.positions(rest["id"])] = account_rows.opening_status(rest)
+    return statuses
 
 
 def _owed(connection: Connection, scheme: SchemeState, selection: Selection) -> Ints:

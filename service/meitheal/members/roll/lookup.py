@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 import polars as pl
-from sqlalchemy import Connection, bindparam, func, select
+from sqlalchemy import Connection, Select, bindparam, func, select
 
 from meitheal.db import bulk
 from meitheal.db.bulk import Selection
@@ -17,6 +17,7 @@ from meitheal.members.tables import members
 # Looking a reference up costs about this many times as much as reading one in order.
 _LOOKUP_COST = 12
 _FEW = 1000
+_LAST_CHARACTER = "\U0010ffff"
 _FIND = select(members.c.id, members.c.month).where(
     members.c.reference == bindparam("reference"), members.c.scheme_id == bindparam("scheme")
 )
@@ -35,6 +36,39 @@ def member_count(connection: Connection, scheme_id: int) -> int:
 def slices(connection: Connection, scheme_id: int) -> Iterator[Selection]:
     """Every member, a bounded number at a time."""
     return Selection.slices(member_count(connection, scheme_id))
+
+
+def growing_slices(
+    connection: Connection, scheme_id: int, start: int, size: int, search: str | None = None
+) -> Iterator[Selection]:
+    """The members from an id onwards, or those that a search finds, for filling a page."""
+    count, matching = member_count(connection, scheme_id), None
+    if search:
+        matching = _matching(connection, scheme_id, search).order_by(members.c.id)
+    while start < count:
+        ids = np.arange(start, min(start + size, count))
+        if matching is not None:
+            found = connection.scalars(matching.where(members.c.id >= start).limit(size))
+            ids = np.array(found.all(), np.int64)
+        if len(ids):
+            yield Selection(ids)
+        if len(ids) < size:
+            return
+        start, size = ids.item(-1) + 1, min(4 * size, bulk.SLICE)
+
+
+def _matching(connection: Connection, scheme_id: int, search: str) -> Select[int]:
+    """The index finds the start of a reference. Only if none starts so is the whole roll read."""
+    roll, reference = select(members.c.id).filter_by(scheme_id=scheme_id), members.c.reference
+    starting = roll.where(reference >= search, reference < search + _LAST_CHARACTER)
+    if connection.scalar(starting.order_by(reference).limit(1)) is not None:
+        return starting
+    return roll.where(reference.icontains(search, autoescape=True))
+
+
+def enrolled_in(connection: Connection, scheme_id: int, month: Month, among: Selection) -> Ints:
+    where = f"scheme_id = {scheme_id} AND month = '{month.first_day}' AND {among.where('id')}"
+    return bulk.read_arrays(connection, [members.c.id], f"members WHERE {where}")["id"]
 
 
 def find_member(connection: Connection, scheme_id: int, reference: str) -> tuple[int, Month]:

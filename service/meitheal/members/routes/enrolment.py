@@ -4,6 +4,7 @@ from typing import Annotated
 
 from fastapi import Query, Response
 
+from meitheal.fields import Reference
 from meitheal.files.options import ImportOptions
 from meitheal.http.bodies import Upload
 from meitheal.http.call import Call
@@ -26,6 +27,11 @@ from meitheal.members.schemas.members import (
     MembersImport,
     MemberStatus,
     MemberSummary,
+)
+
+_SEARCH = (
+    "Finds the references that begin with this. If none does, it finds those that contain it, "
+    "with A to Z in either case."
 )
 
 
@@ -60,7 +66,13 @@ def import_members(
 
 @routes.listing("/members", "reader", MemberSummary)
 def list_members(
-    call: Call, scheme: SchemeName, listing: Listing, status: MemberStatus | None = None
+    call: Call,
+    scheme: SchemeName,
+    listing: Listing,
+    status: MemberStatus | None = None,
+    search: Annotated[Reference | None, Query(description=_SEARCH)] = None,
 ) -> Response:
-    """List the members, or those with one status, in the order enrolled."""
-    return listing.of_frames(lambda window: call.read(summary.list_members, scheme, window, status))
+    """List the members in the order enrolled: all, those with one status, or those searched for."""
+    return listing.of_frames(
+        lambda window: call.read(summary.list_members, scheme, window, status, search)
+    )
