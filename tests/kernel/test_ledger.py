@@ -406,6 +406,22 @@ def test_after_stopping_only_pay_dated_up_to_that_month_counts(status, barred):
     assert worked.result.is_barred.tolist() == barred
 
 
+@pytest.mark.parametrize(
+    ("before", "last_pay_month"),
+    [
+        ({"status": Status.ACTIVE}, 0),
+        ({"status": Status.LEFT}, ago(9)),
+        ({"status": Status.SUSPENDED}, ago(9)),
+        ({"status": Status.LEFT, "last_pay_month": ago(20)}, ago(20)),
+        ({"status": Status.OPTED_OUT}, -1),
+    ],
+)
+def test_retiring_keeps_the_month_in_which_contributions_first_stopped(before, last_pay_month):
+    retirement = event(types.Retirement, drawdown_rate=Fraction(1, 20))
+    worked = Worked(retirement, status_since=ago(9), **before)
+    assert worked.outcome("last_pay_month") == last_pay_month
+
+
 def test_a_line_has_its_own_pay_date_or_else_the_first_of_its_true_month():
     lines = lines_of(1, 1, 1, 1, months_late=[0, 0, 3, 3], days_before=[0, 1, 0, 32])
     days = [born(2030, 6, 1), born(2030, 6, 30), born(2030, 3, 1), born(2030, 2, 28)]

@@ -147,6 +147,16 @@ def test_a_rejoiner_who_opts_out_again_is_not_refunded_twice(taking_on):
     assert ledger.payments("2020-08") == {("a", "opt_out_refund"): "15.00"}
 
 
+def test_a_member_who_suspends_in_the_seventh_month_may_still_opt_out_in_the_eighth(irish):
+    ledger = irish("2026-01").with_members("a")
+    ok(ledger.payroll("2026-01", {"a": 1000}))
+    ledger.declare("2026-01")
+    ok(ledger.event("a", "suspend", month="2026-07"))
+    refused(ledger.event("a", "opt_out", month="2026-09"), 422, "opt_out_not_allowed")
+    (refund,) = ok(ledger.event("a", "opt_out", month="2026-08"))["movements"]
+    assert (refund["type"], refund["amount"]) == ("opt_out_refund", "15.00")
+
+
 def test_opting_out_and_suspension_are_off_by_default(taking_on):
     ledger = taking_on(a={})
     refused(ledger.event("a", "opt_out", month="2020-07"), 422, "opt_out_not_allowed")

@@ -184,6 +184,16 @@ def test_a_leavers_last_pay_counts_in_the_month_after_if_it_is_dated(ledger):
     assert ledger.declare("2020-02")["contributions"] == "10.50"
 
 
+def test_a_leaver_who_then_retires_can_be_paid_only_up_to_leaving(ledger):
+    ok(ledger.event("a", "leave"))
+    ledger.declare("2020-01")
+    ok(ledger.event("a", "retirement", drawdown_rate="0.05"))
+    ledger.declare("2020-02")
+    path = "months/2020-03/contributions/main"
+    assert codes(send(ledger, [line(100, pay_date="2020-02-01")], path)) == ["member_retired"]
+    ok(send(ledger, [line(100, pay_date="2020-01-31")], path))
+
+
 def test_a_payroll_that_is_sent_again_as_a_late_one_draws_a_warning(ledger):
     ok(ledger.payroll("2020-01", {"a": 100}))
     ledger.declare("2020-01")

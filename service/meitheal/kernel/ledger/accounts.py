@@ -28,6 +28,8 @@ class Status(IntEnum):
 
 # Those who have yet to retire.
 SAVING = (Status.ACTIVE, Status.LEFT, Status.OPTED_OUT, Status.SUSPENDED)
+# Pay from before one of these statuses began may still be dealt after it.
+STOPPED = (Status.LEFT, Status.RETIRED, Status.SUSPENDED)
 
 
 @dataclass
@@ -66,6 +68,11 @@ class Accounts:
     # Also carried. They come last and may be left out, because release 0.1 did not have them.
     earnings_last_year: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
     suspended_until: Ints = field(default_factory=lambda: np.zeros(0, np.int64))  # 0 if never
+    # For one who stopped contributing and has changed status again: the last month whose pay may
+    # still be dealt, or NEVER. Otherwise 0.
+    last_pay_month: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
+    # For one in their first suspension since joining: when they joined. Otherwise 0.
+    joined_in: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
 
     def __post_init__(self) -> None:
         for name in _CARRIED_TOO:
@@ -103,6 +110,13 @@ class Accounts:
     def instalments_left(self, month: Month) -> Ints:
         return lif.instalments_left(self.lif_entered, self.lif_years, month)
 
+    def paid_until(self, at: Ints) -> Ints:
+        """For those who have stopped contributing, the last month whose pay may still be dealt."""
+        since = np.where(
+            self.last_pay_month[at] == 0, self.status_since[at], self.last_pay_month[at]
+        )
+        return np.where(np.isin(self.status[at], STOPPED), since, NEVER)
+
     def begin(self, month: Month) -> None:
         """Turn last month's closing accounts into this month's opening ones."""
         for name in FLOWS:
@@ -112,6 +126,7 @@ class Accounts:
             self.earnings_in_year[:] = 0
         resuming = (self.status == Status.SUSPENDED) & (self.suspended_until <= month.index)
         self.status[resuming], self.status_since[resuming] = Status.ACTIVE, month.index
+        self.joined_in[resuming] = 0
         is_dead = self.status == Status.DEAD
         self.lif_years[is_dead & (self.instalments_left(month) < 1)] = 0
         self.status[is_dead & (self.lif_years == 0)] = Status.CLOSED

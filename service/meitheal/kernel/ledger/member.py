@@ -6,7 +6,7 @@ from fractions import Fraction
 from typing import Any
 
 from meitheal.kernel.ledger import event_types, released_event
-from meitheal.kernel.ledger.accounts import STANDING, Accounts, Status
+from meitheal.kernel.ledger.accounts import STANDING, STOPPED, Accounts, Status
 from meitheal.kernel.ledger.event_types import LedgerEvent
 from meitheal.kernel.ledger.movements import AccountMovement, Payee
 from meitheal.kernel.ledger.rules import (
@@ -16,7 +16,7 @@ from meitheal.kernel.ledger.rules import (
     WrongStatus,
 )
 from meitheal.kernel.money import money_text
-from meitheal.kernel.months import Month
+from meitheal.kernel.months import NEVER, Month
 from meitheal.kernel.numbers import Ints
 from meitheal.kernel.terms import Terms
 
@@ -99,6 +99,8 @@ class Member:
     lif_last_payout: int
     earnings_last_year: int = 0
     suspended_until: int = 0
+    last_pay_month: int = 0
+    joined_in: int = 0
 
     @classmethod
     def at(cls, position: int, accounts: Accounts, past: Past, age: int) -> "Member":
@@ -120,6 +122,12 @@ class Member:
             self.lif_balance += movement.lif_account
 
     def become(self, status: Status, month: Month) -> None:
+        if status not in STOPPED or self.status == Status.ACTIVE:
+            self.last_pay_month = 0
+        elif not self.last_pay_month:
+            self.last_pay_month = self.status_since if self.status in STOPPED else NEVER
+        is_first_suspension = status == Status.SUSPENDED and not self.suspended_until
+        self.joined_in = self.status_since if is_first_suspension else 0
         self.status, self.status_since = status, month.index
 
     def require(self, *statuses: Status) -> None:

@@ -70,17 +70,16 @@ def _opt_out_window(member: Member, setting: Setting) -> tuple[Month, Fraction]:
 
     firsts = [setting.month - months for months in sorted(OPT_OUT_WINDOW, reverse=True)]
     # The end of a suspension also makes a member active, but is no new enrolment.
-    if not member.suspended_until and (joined := Month(member.status_since)) in firsts:
+    if (
+        joined := Month(member.joined_in if member.suspended_until else member.status_since)
+    ) in firsts:
         return joined, Fraction()
-    is_suspended = member.status == Status.SUSPENDED
     for first in firsts:
         if employee_rate(first) > employee_rate(first - 1):
             return first, employee_rate(first - 1)
     raise rules.OptOutRefused(
         "A member may opt out only in the seventh and eighth months, counting as the first that of "
         "enrolment, of rejoining, or of a rise in rates. If they applied in time, give that month "
-        "as for_month."
-        + " If they suspended within that time, undo the suspension first."
-        * is_suspended,
+        "as for_month.",
         field="month",
     )

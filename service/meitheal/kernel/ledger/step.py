@@ -38,8 +38,6 @@ from meitheal.kernel.numbers import Flags, Ints
 # A merged member's events of these types become the survivor's. Any other would change the
 # survivor's status behind their back, so it must be reversed first.
 _MERGEABLE = (VoluntaryContribution, TransferIn, TransferOut, Withdrawal)
-# Pay from before one of these statuses began may still be dealt after it.
-_STOPPED = (Status.LEFT, Status.RETIRED, Status.SUSPENDED)
 
 Pasts = defaultdict[int, Past]
 Refused = list[tuple[LedgerEvent, RuleBroken]]
@@ -100,9 +98,8 @@ def may_be_paid(
     allowed = contributions.may_contribute(accounts.status[at], setting.rules)
     if not allowed.all():
         rejoining = [each.member_id for each in events if isinstance(each, Rejoin)]
-        is_earlier = (lines.days_before > 0) & (lines.pay_month <= accounts.status_since[at])
         allowed |= np.isin(lines.member_id, rejoining)
-        allowed |= is_earlier & np.isin(accounts.status[at], _STOPPED)
+        allowed |= (lines.days_before > 0) & (lines.pay_month <= accounts.paid_until(at))
     return allowed
 
 

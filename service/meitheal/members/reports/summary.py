@@ -2,13 +2,13 @@
 
 import numpy as np
 import polars as pl
-from sqlalchemy import Connection, func, select, text
+from sqlalchemy import Connection, exists, func, select, text
 
 from meitheal.db.bulk import Selection
 from meitheal.db.paging import Window, serial
 from meitheal.files.export import FramePage
 from meitheal.files.table import shown
-from meitheal.kernel.ledger.accounts import STANDING, Accounts, Status
+from meitheal.kernel.ledger.accounts import EPOCH, STANDING, Accounts, Status
 from meitheal.kernel.ledger.movements import AccountMovement
 from meitheal.kernel.months import NEVER
 from meitheal.kernel.numbers import Ints
@@ -16,7 +16,7 @@ from meitheal.members.ledger import open_ledger
 from meitheal.members.roll import lookup
 from meitheal.members.schemas.members import MemberStatus, MemberSummary
 from meitheal.members.storage import account_rows, event_store
-from meitheal.members.tables import movements
+from meitheal.members.tables import member_events, movements, reversals
 from meitheal.schemes.state import SchemeState
 
 _STATUSES = {status.value: status.name.lower() for status in Status} | {Status.CLOSED.value: "dead"}
@@ -80,6 +80,26 @@ def _owed(connection: Connection, scheme: SchemeState, selection: Selection) -> 
     return owed
 
 
+def _correct_births(
+    connection: Connection, scheme: SchemeState, accounts: Accounts, closed: Selection
+) -> None:
+    """A closed account has no standing to hold a corrected date, so the events give it."""
+    if not len(closed.ids):
+        return
+    event, undone = member_events.c, reversals.c
+    is_reversed = exists().where(
+        undone.scheme_id == scheme.id, undone.event_id == event.id, undone.month < scheme.open_month
+    )
+    query = select(event.member_id, event.date).filter_by(
+        scheme_id=scheme.id, type="birth_date_correction"
+    )
+    query = query.where(text(closed.where("member_id")), event.month < scheme.open_month)
+    query = query.where(event.date.is_not(None), ~is_reversed)
+    in_order = query.order_by(func.coalesce(event.for_month, event.month), event.id)
+    for who, born in connection.execute(in_order):
+        accounts.date_of_birth[accounts.member_id.searchsorted(who)] = (born - EPOCH).days
+
+
 def _merged_into(connection: Connection, scheme: SchemeState, merged: Ints) -> pl.Expr:
     merges = event_store.read_merges(connection, scheme, Selection(merged))
     survivors = event_store.survivors_in(scheme.open_month - 1, merges)
@@ -99,6 +119,7 @@ def _summaries(connection: Connection, scheme: SchemeState, selection: Selection
     closed = enrolments["id"][is_closed]
     accounts.copy_from(Accounts.closed(selection.ids), closed, STANDING)
     accounts.date_of_birth[at[is_closed]] = enrolments["date_of_birth"][is_closed]
+    _correct_births(connection, scheme, accounts, Selection.of(closed))
     is_new = names["enrolled"].to_numpy()[at] >= scheme.open_month.index
     newcomers = {name: values[is_new] for name, values in enrolments.items()}
     account_rows.seat(accounts, newcomers, scheme.open_month, scheme.rules.original.lif_years)

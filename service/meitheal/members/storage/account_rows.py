@@ -31,7 +31,7 @@ STANDINGS = Blocks(
     (
         *("member_id", "date_of_birth", "status_since", "pension_changed", "lif_entered", "status"),
         *("lif_years", "balance", "pension", "earnings_in_year", "lif_balance", "lif_last_payout"),
-        *("earnings_last_year", "suspended_until"),
+        *("earnings_last_year", "suspended_until", "last_pay_month", "joined_in"),
     ),
     members=128,
     least_widths={"member_id": 4},
@@ -107,7 +107,7 @@ def carried_from(
 def standing_rows(accounts: Accounts, rules_version: int) -> Arrays:
     rows = rows_of(standing_blocks, accounts)
     if rules_version == 1:
-        del rows["earnings_last_year"]
+        del rows["earnings_last_year"], rows["last_pay_month"]
     return rows
 
 
