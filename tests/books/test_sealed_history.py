@@ -22,7 +22,7 @@ create_app(None)  # which defines every table
 # These hold no history, so a new table is tested here unless it is added to the list.
 NOT_HISTORY = {
     *("api_keys", "audit_events", "idempotency_keys", "sessions", "studies"),
-    *("datasets", "scenario_sets", "economies"),
+    *("datasets", "scenario_sets", "economies", "kept_replays"),
     *("schemes", "month_drafts", "contributors", "verifications", "checkpoints"),
 }
 # How a row finds the link that seals it, if not by its `month`.

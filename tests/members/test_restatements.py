@@ -307,3 +307,49 @@ def test_a_restatement_has_a_limit(most, months):
     check_size(most, Month(0), Month(months), "")
     with pytest.raises(RestatementTooLarge):
         check_size(most + 1, Month(0), Month(months), "")
+
+
+def kept_replays(sql, ledger):
+    query = "SELECT count(*) FROM kept_replays JOIN books ON id = scheme_id WHERE name = %s"
+    return sql.execute(query, [ledger.name]).fetchone()[0]
+
+
+def test_a_dealings_replay_is_kept_only_until_it_is_withdrawn_or_declared(taking_on, sql):
+    ledger = taking_on(a=WORKER, b=WORKER)
+    ledger.declare("2020-01")
+    ok(ledger.payroll("2020-02", {"a": 1000, "b": 1000}, "late", for_month="2020-01"))
+    ok(ledger.event("b", "leave"))
+    ok(ledger.post("months/2020-02/dealing"))
+    assert kept_replays(sql, ledger) == 1
+    ok(ledger.delete("months/2020-02/dealing"))
+    ok(ledger.payroll("2020-02", {"a": 2000, "b": 1000}, "late", for_month="2020-01"))
+    ok(ledger.post("months/2020-02/dealing"))
+    assert ledger.declare("2020-02")["contributions"] == "315.00"
+    assert [member(ledger, name, "pension_balance") for name in "ab"] == [
+        ["100210.00"],
+        ["100105.00"],
+    ]
+    assert kept_replays(sql, ledger) == 0
+    assert ok(ledger.get("verification"))["ok"]
+
+
+def test_the_dealings_tag_covers_the_month_that_a_late_batch_is_for(taking_on):
+    ledger = taking_on(a=WORKER)
+    ledger.declare("2020-01")
+    ledger.declare("2020-02")
+    ok(ledger.payroll("2020-03", {"a": 1000}, "late", for_month="2020-01"))
+    seen = {"If-Match": ledger.get("months/2020-03").headers["ETag"]}
+    ok(ledger.payroll("2020-03", {"a": 1000}, "late", for_month="2020-02"))
+    refused(ledger.post("months/2020-03/dealing", headers=seen), 412, "preview_changed")
+
+
+def test_a_closed_account_shows_the_date_of_birth_as_it_was_last_corrected(taking_on):
+    ledger = taking_on(a=WORKER)
+    ok(ledger.event("a", "birth_date_correction", date="1956-06-15"))
+    wrong = ok(ledger.event("a", "birth_date_correction", date="1957-06-15"))
+    ledger.declare("2020-01")
+    ok(reverse(ledger, "a", wrong))
+    ok(ledger.event("a", "death", date="2020-02-01"))
+    ledger.declare("2020-02")
+    ledger.declare("2020-03")
+    assert member(ledger, "a", "status", "date_of_birth") == ["dead", "1956-06-15"]

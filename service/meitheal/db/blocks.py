@@ -98,19 +98,26 @@ class Blocks:
         *others: bytes,
     ) -> Arrays:
         records = np.frombuffer(packed, _record(self.fields, widths))
-        stored = {name: records[name] for name in records.dtype.names or ()}
+        kept = _places(records["member_id"], of)
+        stored = {name: records[name][kept] for name in records.dtype.names or ()}
         if self.personal and personal is not None:
-            stored[self.personal] = np.frombuffer(personal, _PERSONAL)
+            stored[self.personal] = np.frombuffer(personal, _PERSONAL)[kept]
         counts = np.frombuffer(sizes, ">i4") // records.itemsize
+        if not isinstance(kept, slice):
+            counts = np.diff(kept.searchsorted(counts.cumsum()), prepend=0)
         for name, values in zip(more, others, strict=True):
             stored[name] = np.repeat(np.frombuffer(values, ">i8"), counts)
-        if of and not (wanted := of.contains(stored["member_id"].astype(np.int64))).all():
-            stored = {name: values[wanted] for name, values in stored.items()}
         count = len(stored["member_id"])
         return {
             name: stored[name].astype(np.int64) if name in stored else np.zeros(count, np.int64)
             for name in (*self.fields, *more)
         }
+
+
+def _places(member_ids: Ints, of: Selection | None) -> Ints | slice:
+    if of is None or (wanted := of.contains(member_ids.astype(np.int64))).all():
+        return slice(None)
+    return np.flatnonzero(wanted)
 
 
 @cache

@@ -68,7 +68,7 @@ class Selection:
     def where(self, column: str) -> str:
         if self.is_range:
             return f"{column} BETWEEN {self.ids[0]:d} AND {self.ids[-1]:d}"
-        return f"{column} = ANY('{{{','.join(map(str, self.ids.tolist()))}}}'::int[])"
+        return f"{column} = ANY('{{{str(self.ids.tolist())[1:-1]}}}'::int[])"
 
     def positions(self, ids: Ints) -> Ints:
         return ids - self.ids[0] if self.is_range else self.ids.searchsorted(ids)

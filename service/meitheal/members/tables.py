@@ -246,6 +246,16 @@ standing_blocks = Table(
     info={"unsealed": ("date_of_birth",)},
 )
 
+# From a dealing until its declaration: see `month.kept_replays`. The bytes are Arrow tables.
+kept_replays = Table(
+    "kept_replays",
+    metadata,
+    *_month_key(primary=True),
+    Column("first_member", Integer, primary_key=True),
+    Column("standings", LargeBinary, nullable=False),
+    Column("differences", LargeBinary, nullable=False),
+)
+
 pension_accounts = partitioned(
     "pension_accounts",
     Column("status", SmallInteger, nullable=False),  # a `kernel.ledger.accounts.Status`

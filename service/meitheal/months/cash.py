@@ -9,6 +9,7 @@ from meitheal.books.chain import LinkRecord
 from meitheal.books.differences import Mismatch
 from meitheal.books.seals import Seal
 from meitheal.kernel.cycle import Figures
+from meitheal.members.month import kept_replays
 from meitheal.members.month.credit import credit_members
 from meitheal.members.month.totals import with_ledger_cash
 from meitheal.members.month.verify import check_members
@@ -18,8 +19,10 @@ from meitheal.schemes.state import SchemeState
 
 @dataclass(frozen=True)
 class CashSource:
-    # The draft with its cashflow, as it would be dealt.
-    complete: Callable[[Connection, SchemeState, Draft], Draft]
+    # The draft with its cashflow, as it would be dealt. The flag says that it is being dealt now.
+    complete: Callable[[Connection, SchemeState, Draft, bool], Draft]
+    # Drops whatever that kept for the declaration.
+    withdraw: Callable[[Connection, SchemeState], None]
     # Stores whatever lies behind a month's cashflow, and seals it.
     book: Callable[[Connection, SchemeState, Figures], list[Seal]]
     # Works that out again, and compares it with what is stored.
@@ -27,14 +30,19 @@ class CashSource:
 
 
 _POSTED_TOTALS = CashSource(
-    complete=lambda _connection, _scheme, draft: draft, book=lambda *_: [], check=lambda *_: []
+    complete=lambda _connection, _scheme, draft, _is_dealing: draft,
+    withdraw=lambda *_: None,
+    book=lambda *_: [],
+    check=lambda *_: [],
 )
-_LEDGER = CashSource(with_ledger_cash, credit_members, check_members)
+_LEDGER = CashSource(with_ledger_cash, kept_replays.forget, credit_members, check_members)
 
 
 def cash_source(scheme: SchemeState) -> CashSource:
     return _LEDGER if scheme.has_ledger else _POSTED_TOTALS
 
 
-def with_cash(connection: Connection, scheme: SchemeState, draft: Draft) -> Draft:
-    return cash_source(scheme).complete(connection, scheme, draft)
+def with_cash(
+    connection: Connection, scheme: SchemeState, draft: Draft, *, is_dealing: bool = False
+) -> Draft:
+    return cash_source(scheme).complete(connection, scheme, draft, is_dealing)

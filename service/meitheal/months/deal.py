@@ -7,7 +7,7 @@ from meitheal.books.sign_off import check_preview
 from meitheal.fields import money_out
 from meitheal.kernel.months import Month
 from meitheal.kernel.rules_versions import RULES_VERSION
-from meitheal.months.cash import with_cash
+from meitheal.months.cash import cash_source, with_cash
 from meitheal.months.guards import check_calendar, check_dealer
 from meitheal.months.show import (
     check_unchanged,
@@ -35,7 +35,7 @@ def deal(work: Work, name: str, month: Month, if_match: str | None = None) -> Ou
     check_calendar(scheme, "dealt")
     posted = read_draft(connection, scheme, month)
     check_dealer(work, scheme, posted, if_match)
-    draft = with_cash(connection, scheme, posted)
+    draft = with_cash(connection, scheme, posted, is_dealing=True)
     dealing_hash, shown = scheme.dealing_hash(draft), show_draft(scheme, draft)
     check_preview(if_match, dealing_hash, tag_of(shown))
     if draft.dealt_by:
@@ -58,6 +58,7 @@ def withdraw_dealing(
     check_unchanged(connection, scheme, month, if_match)
     if draft.dealt_by:
         _record(work, "dealing_withdrawn", scheme, draft)
+        cash_source(scheme).withdraw(connection, scheme)
         draft = replace(draft, dealt_by=None, corrections_at_dealing=None, ledger_warnings=[])
         if draft.cashflow_by == LEDGER:
             draft = replace(draft, cashflow=None, cashflow_by=None)

@@ -86,7 +86,7 @@ def _book(
     """A caller who brings the valuation cannot have previewed it, so may name the dealing's tag."""
     connection, key = work.connection, work.caller.key
     check_calendar(scheme, "declared")
-    draft = with_cash(connection, scheme, draft)
+    draft = with_cash(connection, scheme, draft, is_dealing=True)
     preview = scheme.preview(draft)
     content_hash, dealing_hash = scheme.content_hash(draft, preview), scheme.dealing_hash(draft)
     check_preview(if_match, content_hash, None if is_previewed else dealing_hash)

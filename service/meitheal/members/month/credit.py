@@ -13,7 +13,9 @@ from meitheal.kernel import lif
 from meitheal.kernel.cycle import Figures
 from meitheal.kernel.ledger import month as ledger_month
 from meitheal.kernel.ledger.month import Totals
-from meitheal.members.month.run import Run, run_open_month
+from meitheal.members.month import kept_replays
+from meitheal.members.month.replay import Replay
+from meitheal.members.month.run import Replayer, Run, run_open_month
 from meitheal.members.month.seals import seal_month
 from meitheal.members.month.totals import LedgerMonth, funded_totals, opening_funds
 from meitheal.members.roll import lookup
@@ -30,10 +32,10 @@ class Crediting:
         self._connection, self._scheme, self._figures = connection, scheme, figures
         self._totals = funded_totals(connection, scheme)
 
-    def runs(self) -> Iterator[Run]:
+    def runs(self, replayer: Replayer = Replay.run) -> Iterator[Run]:
         rates = lif.Rates(self._figures.declared_return, self._figures.lif_deduction)
         for selection in lookup.slices(self._connection, self._scheme.id):
-            run = run_open_month(self._connection, self._scheme, selection)
+            run = run_open_month(self._connection, self._scheme, selection, replayer)
             ledger_month.credit(run.accounts, rates)
             self._totals += Totals.of(run.accounts, run.movements)
             yield run
@@ -56,12 +58,13 @@ def credit_members(connection: Connection, scheme: SchemeState, figures: Figures
         PartitionWriter(Partition(table, scheme.id, month), connection)
         for table in account_rows.ACCOUNT_TABLES
     ]
-    for run in crediting.runs():
+    for run in crediting.runs(kept_replays.recall):
         for writer in writers:
             writer.write(account_rows.rows_of(writer.partition.table, run.accounts))
         standings = account_rows.standing_rows(run.accounts, scheme.terms(month).rules_version)
         STANDINGS.write(connection, scheme.id, month, standings)
         _write_movements(connection, scheme, run)
+    kept_replays.forget(connection, scheme)
     key, amounts = {"scheme_id": scheme.id, "month": month}, crediting.result().amounts
     connection.execute(ledger_months.insert(), key | amounts)
     seals = [

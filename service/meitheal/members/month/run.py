@@ -2,7 +2,7 @@
 
 import copy
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -23,7 +23,7 @@ from meitheal.kernel.months import Month
 from meitheal.kernel.numbers import Ints
 from meitheal.members.month import retired_rules
 from meitheal.members.month.objections import Objections
-from meitheal.members.month.replay import Replay
+from meitheal.members.month.replay import Replay, Replayed
 from meitheal.members.storage import account_rows, event_store
 from meitheal.members.storage.event_store import MergeRecord
 from meitheal.members.storage.payroll_store import read_lines
@@ -32,6 +32,9 @@ from meitheal.members.tables import member_events
 from meitheal.schemes.state import SchemeState
 
 _SLACK_A_MONTH = Fraction(1, 50)
+
+# How members with no event in the month are replayed. The others always are afresh.
+Replayer = Callable[[Replay], Replayed | None]
 
 
 @dataclass(frozen=True)
@@ -42,12 +45,21 @@ class Run:
     objections: Objections
 
 
-def run_open_month(connection: Connection, scheme: SchemeState, selection: Selection) -> Run:
-    return next(run_months(connection, scheme, selection, scheme.open_month))
+def run_open_month(
+    connection: Connection,
+    scheme: SchemeState,
+    selection: Selection,
+    replayer: Replayer = Replay.run,
+) -> Run:
+    return next(run_months(connection, scheme, selection, scheme.open_month, replayer))
 
 
 def run_months(
-    connection: Connection, scheme: SchemeState, selection: Selection, last: Month
+    connection: Connection,
+    scheme: SchemeState,
+    selection: Selection,
+    last: Month,
+    replayer: Replayer = Replay.run,
 ) -> Iterator[Run]:
     """From the open month on. Later ones are estimates, in which no interest is earned.
 
@@ -55,7 +67,7 @@ def run_months(
     """
     merges = event_store.read_merges(connection, scheme, selection)
     merged = event_store.members_of(merges)
-    alone = _Runner(connection, scheme, selection, [], merged.ids).months(last)
+    alone = _Runner(connection, scheme, selection, [], merged.ids, replayer).months(last)
     if not merges:
         yield from alone
         return
@@ -111,9 +123,10 @@ class _Runner:
         selection: Selection,
         merges: Sequence[MergeRecord],
         left_out: Ints,
+        replayer: Replayer = Replay.run,
     ) -> None:
         self._connection, self._scheme, self._selection = connection, scheme, selection
-        self._merges, self._left_out = merges, left_out
+        self._merges, self._left_out, self._replayer = merges, left_out, replayer
         self._estimates: dict[Month, tuple[Accounts, list[AccountMovement]]] = {}
 
     def months(self, last: Month) -> Iterator[Run]:
@@ -201,15 +214,28 @@ class _Runner:
             for who in (each.member_id, each.into)
         }:
             touched |= joined
-        if not touched:
-            return []
-        merges = [each for each in self._merges if each.month <= month and each.into in touched]
-        selection = Selection.of(list(touched))
-        replayed = Replay(
+        eventful, movements = {each.member_id for each in events}, []
+        if self._merges:
+            eventful = touched  # merged members must be replayed together
+        for ids, replayer in (
+            (touched - eventful, self._replayer),
+            (touched & eventful, Replay.run),
+        ):
+            if ids and (replayed := replayer(self._replay(ids, month, objections))):
+                movements += self._book(accounts, replayed, survivors, pasts)
+        return movements
+
+    def _replay(self, member_ids: set[int], month: Month, objections: Objections) -> Replay:
+        merges = [each for each in self._merges if each.month <= month and each.into in member_ids]
+        selection = Selection.of(list(member_ids))
+        return Replay(
             self._connection, self._scheme, selection, month, merges, self._estimates, objections
-        ).run()
-        if replayed is None:
-            return []
+        )
+
+    @staticmethod
+    def _book(
+        accounts: Accounts, replayed: Replayed, survivors: dict[int, int], pasts: step.Pasts
+    ) -> list[AccountMovement]:
         for who, past in replayed.pasts.items():
             pasts[who] = Past(
                 past.paid_from_accounts,

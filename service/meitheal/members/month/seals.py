@@ -27,7 +27,7 @@ _SEALED = {
 _TAGGED = {
     tables.members: ["id", "salt"],
     tables.member_events: ["id", "salt"],
-    tables.payroll_batches: ["employer_reference", "name", "content_hash"],
+    tables.payroll_batches: ["employer_reference", "name", "content_hash", "for_month"],
     tables.reversals: ["id", "salt"],
     tables.suspense_fundings: ["name", "amount", "source"],
 }

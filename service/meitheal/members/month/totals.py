@@ -12,7 +12,9 @@ from meitheal.kernel.alerts import Alert
 from meitheal.kernel.ledger.month import Funds, Totals
 from meitheal.kernel.money import money_text, to_cents
 from meitheal.kernel.months import Month
+from meitheal.members.month import kept_replays
 from meitheal.members.month.objections import Objections, later_event_detail, overdrawn_detail
+from meitheal.members.month.replay import Replay
 from meitheal.members.month.run import run_open_month
 from meitheal.members.month.seals import inputs_hash
 from meitheal.members.month.wording import RestatementSummary
@@ -38,7 +40,9 @@ class LedgerMonth:
         return self.totals.pension_accounts + self.totals.lif_accounts + self.funds.total
 
 
-def with_ledger_cash(connection: Connection, scheme: SchemeState, draft: Draft) -> Draft:
+def with_ledger_cash(
+    connection: Connection, scheme: SchemeState, draft: Draft, is_dealing: bool
+) -> Draft:
     """The draft as it would be dealt. Any other than the open month is left as it is."""
     if draft.month != scheme.open_month or scheme.is_wound_up:
         return draft
@@ -46,9 +50,9 @@ def with_ledger_cash(connection: Connection, scheme: SchemeState, draft: Draft) 
     if draft.dealt_by:
         return draft
     totals, summary = funded_totals(connection, scheme), RestatementSummary()
-    objections = Objections()
+    objections, replayer = Objections(), kept_replays.run_and_keep if is_dealing else Replay.run
     for selection in lookup.slices(connection, scheme.id):
-        run = run_open_month(connection, scheme, selection)
+        run = run_open_month(connection, scheme, selection, replayer)
         totals += Totals.of(run.accounts, run.movements)
         summary.add(run.movements)
         objections += run.objections
