@@ -23,6 +23,7 @@ from meitheal.schemes import routes as schemes
 from meitheal.settings import Settings
 from meitheal.studies import routes as studies
 from meitheal.verification import routes as verification
+from meitheal.webhooks import routes as webhooks
 
 _DESCRIPTION = """
 Meitheal runs collective pension schemes.
@@ -56,7 +57,7 @@ def create_app(database: Database | None) -> FastAPI:
     app.state.database, app.state.settings = database, Settings()
     app.state.rate_limit = RateLimit(app.state.settings.requests_per_minute)
     books = (schemes, months, demo, members, pools, cdc, verification)
-    for feature in (*books, datasets, calculators, studies, administration):
+    for feature in (*books, datasets, calculators, studies, webhooks, administration):
         app.include_router(feature.routes.router)
     app.include_router(health.router)
     app.include_router(pages.router)

@@ -23,6 +23,7 @@ create_app(None)  # which defines every table
 NOT_HISTORY = {
     *("api_keys", "audit_events", "idempotency_keys", "sessions", "studies"),
     *("datasets", "scenario_sets", "economies", "kept_replays"),
+    *("changes", "webhooks", "deliveries"),
     *("schemes", "month_drafts", "contributors", "verifications", "checkpoints"),
 }
 # How a row finds the link that seals it, if not by its `month`.

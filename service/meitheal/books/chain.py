@@ -19,12 +19,22 @@ from meitheal.books.schemas import Link, LinkType
 from meitheal.books.seals import Seal
 from meitheal.books.sign_off import noted_contributors
 from meitheal.books.tables import links
+from meitheal.changes.announce import announce
+from meitheal.changes.schemas import ChangeType
 from meitheal.db.paging import Window, serial
 from meitheal.errors import HistoryDamaged
 from meitheal.fields import Page
 from meitheal.kernel.months import Month
 
 FORMAT = 2
+
+_ANNOUNCED_AS: dict[LinkType, ChangeType] = {
+    "month": "month.declared",
+    "wind_up": "scheme.wound_up",
+    "opening": "cycle.opened",
+    "settlement": "cycle.settled",
+    "year": "year.declared",
+}
 
 _APPEND = text("""
     WITH counted AS (UPDATE books SET link_count = :number WHERE id = :book_id),
@@ -97,6 +107,10 @@ def append(work: Work, book: Book, link: LinkRecord) -> Book:
         work.connection.execute(_APPEND, row)
     except IntegrityError:
         raise HistoryDamaged("The count of links is wrong. Run the verification.") from None
+    kind = _ANNOUNCED_AS[link.type]
+    announce(
+        work.connection, kind, [book.name], month=link.month, link_hash=link.hash, link=link.number
+    )
     return replace(book, link_count=link.number, last_link_hash=link.hash)
 
 

@@ -1,7 +1,9 @@
 """Queueing a background job, in the transaction that stores what the job is about."""
 
+from weakref import WeakKeyDictionary
+
 from procrastinate import App, SyncPsycopgConnector
-from sqlalchemy import Connection
+from sqlalchemy import Connection, Transaction
 
 from meitheal.db.bulk import driver
 
@@ -9,6 +11,7 @@ UNFINISHED = ("queued", "running")
 
 # Never opened: each job is queued on its caller's connection.
 _JOBS = App(connector=SyncPsycopgConnector())
+_QUEUED: WeakKeyDictionary[Transaction, set[object]] = WeakKeyDictionary()
 
 
 class Interrupted(Exception):
@@ -17,3 +20,16 @@ class Interrupted(Exception):
 
 def defer(connection: Connection, queue: str, task: str, **arguments: str) -> None:
     _JOBS.configure_task(task, queue=queue, connection=driver(connection)).defer(**arguments)
+
+
+def defer_once(connection: Connection, queue: str, task: str, **arguments: str) -> None:
+    """Unless this transaction has queued the same job already.
+
+    The queue's own `queueing_lock` would make other transactions wait for this one to end.
+    """
+    transaction = connection.get_nested_transaction() or connection.get_transaction()
+    assert transaction
+    queued, job = _QUEUED.setdefault(transaction, set()), (task, *arguments.items())
+    if job not in queued:
+        defer(connection, queue, task, **arguments)
+        queued.add(job)

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from meitheal.access.work import Outcome, Work
 from meitheal.books.sign_off import check_preview
+from meitheal.changes.announce import announce
 from meitheal.fields import money_out
 from meitheal.kernel.months import Month
 from meitheal.kernel.rules_versions import RULES_VERSION
@@ -42,6 +43,7 @@ def deal(work: Work, name: str, month: Month, if_match: str | None = None) -> Ou
         return Outcome(shown)
     draft = replace(draft, dealt_by=work.caller.key, corrections_at_dealing=scheme.correction_count)
     _record(work, "month_dealt", scheme, draft)
+    announce(connection, "month.dealt", [name], month=month)
     store.save_draft(connection, scheme.id, draft)
     store.update_scheme(connection, scheme.id, dealt_rules_version=RULES_VERSION)
     return Outcome(show_draft(scheme, draft), created=True)
@@ -59,6 +61,7 @@ def withdraw_dealing(
     if draft.dealt_by:
         _record(work, "dealing_withdrawn", scheme, draft)
         cash_source(scheme).withdraw(connection, scheme)
+        announce(connection, "month.dealing_withdrawn", [name], month=month)
         draft = replace(draft, dealt_by=None, corrections_at_dealing=None, ledger_warnings=[])
         if draft.cashflow_by == LEDGER:
             draft = replace(draft, cashflow=None, cashflow_by=None)

@@ -7,6 +7,7 @@ from meitheal.books import chain
 from meitheal.books.refusals import SecondKeyRequired
 from meitheal.books.seals import DECLARATION, seal_values
 from meitheal.books.sign_off import check_preview
+from meitheal.changes.announce import announce
 from meitheal.errors import Invalid
 from meitheal.fields import rate_out
 from meitheal.kernel.months import Month
@@ -105,6 +106,8 @@ def _book(
     )
     seals = [figures, *cash_source(scheme).book(connection, scheme, preview.figures)]
     link = next_link(scheme, "month", contributors_to(connection, scheme, draft), seals)
+    if not draft.dealt_by:  # declaring deals it too
+        announce(connection, "month.dealt", [scheme.name], month=draft.month)
     book, declared = chain.append(work, scheme.book, link), replace(declared, hash=link.hash)
     store.add_declared(connection, scheme.id, declared)
     if is_stored:

@@ -4,17 +4,18 @@ import json
 import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from functools import partial
 from typing import Any
 
 from sqlalchemy import func
 
 from meitheal import __version__
+from meitheal.changes.schemas import ChangeType
 from meitheal.db.engine import Database
 from meitheal.db.job_queue import UNFINISHED, Interrupted
 from meitheal.errors import Refusal, Unavailable
 from meitheal.studies.cores import Cores
 from meitheal.studies.kinds import KINDS
+from meitheal.studies.queue import end_study
 from meitheal.studies.tables import studies
 
 MAX_ATTEMPTS = 5
@@ -42,6 +43,10 @@ def execute(
         with database.writing() as connection:
             return bool(connection.execute(studies.update().where(*this).values(values)).rowcount)
 
+    def ended(how: ChangeType, **values: object) -> None:
+        with database.writing() as connection:
+            end_study(connection, study_id, how, **values)
+
     def watch(share: float) -> None:
         if is_stopping() or is_aborted():
             update(status="queued", progress=0, attempts=studies.c.attempts - 1)
@@ -56,7 +61,6 @@ def execute(
         status="running", progress=0, attempts=studies.c.attempts + 1, version=__version__
     ):
         return
-    ended = partial(update, finished_at=func.now())
     try:
         with database.reading() as connection:
             study = connection.execute(studies.select().filter_by(id=study_id)).one()
@@ -66,7 +70,7 @@ def execute(
             run = kind.prepare(connection, kind.inputs.model_validate(study.inputs), study.opening)
         result = run(compute).model_dump(mode="json")
         _require_finite(result)
-        ended(status="done", progress=1, result=result)
+        ended("study.done", progress=1, result=result)
     except _Cancelled:
         return
     except Unavailable:
@@ -77,9 +81,9 @@ def execute(
             time.sleep(0.2)
         raise
     except Refusal as refusal:
-        ended(status="failed", error=refusal.detail)
+        ended("study.failed", error=refusal.detail)
     except ArithmeticError:
-        ended(status="failed", error="With these inputs, the figures grow too large to compute.")
+        ended("study.failed", error="With these inputs, the figures grow too large to compute.")
 
 
 def _require_finite(result: object) -> None:

@@ -9,6 +9,8 @@ from meitheal import __version__
 from meitheal.access.caller import Caller
 from meitheal.access.work import Outcome, Work
 from meitheal.books.hashing import digest
+from meitheal.changes.announce import announce
+from meitheal.changes.schemas import ChangeType
 from meitheal.db import locks
 from meitheal.db.job_queue import UNFINISHED, defer
 from meitheal.db.paging import Window, serial
@@ -128,11 +130,23 @@ def list_studies(connection: Connection, caller: Caller, window: Window) -> Page
 
 
 def cancel_study(work: Work, study_id: str) -> Outcome[StudySummary]:
-    this = studies.c.id == study_id, studies.c.status.in_(UNFINISHED), _visible_to(work.caller)
-    cancel = studies.update().where(*this).values(status="cancelled", finished_at=func.now())
-    if work.connection.execute(cancel).rowcount:
+    get_summary(work.connection, work.caller, study_id)  # refuses one that the key may not see
+    if end_study(work.connection, study_id, "study.cancelled"):
         work.record("study_cancelled", id=study_id)
     return Outcome(get_summary(work.connection, work.caller, study_id))
+
+
+def end_study(connection: Connection, study_id: str, how: ChangeType, **values: object) -> bool:
+    """Returns False, and changes nothing, if the study has ended already."""
+    ended = connection.execute(
+        studies.update()
+        .where(studies.c.id == study_id, studies.c.status.in_(UNFINISHED))
+        .values(status=how.removeprefix("study."), finished_at=func.now(), **values)
+        .returning(studies.c.scheme)
+    ).first()
+    if ended:
+        announce(connection, how, [ended.scheme] if ended.scheme else [], job_id=study_id)
+    return ended is not None
 
 
 def requeue_unfinished(connection: Connection) -> None:

@@ -8,6 +8,8 @@ from sqlalchemy import Connection, func, select
 from meitheal.access.caller import Caller
 from meitheal.access.work import Outcome, Work
 from meitheal.books.register import book_names, find_book
+from meitheal.changes.announce import announce
+from meitheal.changes.schemas import ChangeType
 from meitheal.db import locks
 from meitheal.db.engine import Database
 from meitheal.db.job_queue import UNFINISHED, Interrupted, defer
@@ -73,6 +75,14 @@ def execute(database: Database, job_id: str, is_stopping: Callable[[], bool]) ->
         with database.writing() as connection:
             connection.execute(this.values(values))
 
+    def end(how: ChangeType, ok: bool | None = None, **values: object) -> None:
+        ending = this.values(
+            status=how.removeprefix("verification."), finished_at=func.now(), **values
+        )
+        with database.writing() as connection:
+            if ended := connection.execute(ending.returning(verifications.c.books)).first():
+                announce(connection, how, ended.books, job_id=job_id, ok=ok)
+
     def watch(share: float) -> None:
         if is_stopping():
             update(status="queued", progress=0)
@@ -89,10 +99,10 @@ def execute(database: Database, job_id: str, is_stopping: Callable[[], bool]) ->
         raise
     except Exception:
         error = "A fault in the service; the worker logged it. Nothing is known of the books."
-        update(status="failed", error=error, finished_at=func.now())
+        end("verification.failed", error=error)
         raise
     result = VerificationResult(ok=all(each.ok for each in books), books=books)
-    update(status="done", progress=1, result=result.model_dump(mode="json"), finished_at=func.now())
+    end("verification.done", result.ok, progress=1, result=result.model_dump(mode="json"))
 
 
 def requeue_unfinished(connection: Connection) -> None:

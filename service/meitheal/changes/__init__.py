@@ -1,0 +1,1 @@
+"""The change feed: what became final, in the order that it was committed."""

@@ -1,0 +1,1 @@
+"""Webhooks, which send the change feed to other systems; and the routes of both."""
