@@ -2,7 +2,8 @@
 
 import json
 
-from meitheal.cli.options import DataDir, settings_for
+from meitheal.cli.local import settings_for
+from meitheal.cli.options import DataDir
 from meitheal.db import migrate as migrations
 from meitheal.db.startup import open_database
 

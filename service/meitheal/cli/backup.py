@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
-from meitheal.cli.options import DataDir, existing_database, settings_for
-from meitheal.cli.verify import verify_database
+from meitheal.cli.local import existing_database, settings_for
+from meitheal.cli.options import DataDir
 from meitheal.db.startup import open_database
 from meitheal.errors import SetupError
 
@@ -33,6 +33,7 @@ def restore(
 ) -> None:
     """Load a backup into an empty database, then verify every hash."""
     from meitheal.backup import archive
+    from meitheal.cli.verify import verify_database
 
     with open_database(settings_for(data_dir), migrated=False) as database:
         manifest = archive.restore(database, file)

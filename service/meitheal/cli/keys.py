@@ -9,7 +9,8 @@ from meitheal.access import keys
 from meitheal.access.caller import CONSOLE
 from meitheal.access.schemas import KeyGrant, Role
 from meitheal.access.work import perform
-from meitheal.cli.options import DataDir, existing_database
+from meitheal.cli.local import existing_database
+from meitheal.cli.options import DataDir
 from meitheal.cli.tables import print_table
 from meitheal.db.paging import every_item
 from meitheal.errors import SetupError

@@ -9,9 +9,9 @@ from typing import Annotated, Any, Literal
 
 import typer
 
-from meitheal.cli.options import ApiKey, Url, remote_client
+from meitheal.cli.options import ApiKey, Url
+from meitheal.cli.remote import remote_or_scratch
 from meitheal.cli.replay_report import report
-from meitheal.cli.scratch import scratch_service
 from meitheal.client import Client
 from meitheal.errors import Invalid
 from meitheal.files.market import SeriesOptions, Values, read_series
@@ -76,7 +76,7 @@ def replay(
         "expected_return": expected_return,
         "market_weight": market_weight,
     }
-    with remote_client(url, key) if url else scratch_service() as client:
+    with remote_or_scratch(url, key) as client:
         client.create_scheme(
             scheme,
             start_month=min(history),

@@ -11,7 +11,8 @@ from typing import Annotated
 import typer
 
 from meitheal.access.keys import ensure_admin_key
-from meitheal.cli.options import DataDir, settings_for
+from meitheal.cli.local import settings_for
+from meitheal.cli.options import DataDir
 from meitheal.db.engine import Database
 from meitheal.db.startup import open_database
 from meitheal.errors import SetupError

@@ -9,8 +9,8 @@ import typer
 from rich.console import Console
 from rich.progress import Progress
 
-from meitheal.cli.options import ApiKey, Url, remote_client
-from meitheal.cli.scratch import scratch_service
+from meitheal.cli.options import ApiKey, Url
+from meitheal.cli.remote import remote_or_scratch
 from meitheal.client import Client
 from meitheal.errors import SetupError
 
@@ -47,7 +47,7 @@ def study(
     inputs = _inputs(what) | {name: value for name, value in overrides.items() if value is not None}
     if not out.resolve().parent.is_dir() or out.is_dir():
         raise SetupError(f"Cannot write the report to {out}.")
-    with remote_client(url, key) if url else scratch_service(with_worker=True) as client:
+    with remote_or_scratch(url, key, with_worker=True) as client:
         for file, route, kind, field in (
             (series, "market-series", "backtest", "series"),
             (economies, "economies", "history", "economies"),

@@ -1,30 +1,20 @@
-"""`meitheal verify`."""
+"""`meitheal verify`. It loads either the database's code or the client's, and never both."""
 
-import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from enum import StrEnum
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 from rich.console import Console
 from rich.progress import Progress
 
-from meitheal.access.caller import CONSOLE
-from meitheal.books.refusals import BookNotFound
-from meitheal.books.register import book_names
-from meitheal.books.schemas import Depth, Verification
-from meitheal.cli.options import ApiKey, DataDir, Url, existing_database, remote_client
-from meitheal.client import Client
-from meitheal.db.engine import Database
-from meitheal.errors import SetupError
+from meitheal.books.schemas import Depth
+from meitheal.cli.options import ApiKey, DataDir, Url
 from meitheal.verification.schemas import BookVerification
 
-Watch = Callable[[float], None]
-
-_COLLECTIONS = ("/v1/schemes", "/v1/survival-pools", "/v1/cdc-plans")
-_SECONDS_A_REQUEST = 2
-_PATIENCE_SECONDS = 10
+if TYPE_CHECKING:
+    from meitheal.db.engine import Database
 
 
 class DepthOption(StrEnum):
@@ -52,21 +42,28 @@ def verify(
 ) -> None:
     """Check declared history, on the database or through --url. Exits 1 if anything differs."""
     if url is None:
+        from meitheal.cli.local import existing_database
+
         with existing_database(data_dir) as database:
             verify_database(database, schemes, depth.value, since_last)
         return
+    from meitheal.cli.remote import remote_client
+    from meitheal.cli.verify_remotely import as_a_job, in_ranges
+
     with remote_client(url, key) as client, _progress_bar() as watch:
-        remotely = _as_a_job if since_last else _in_ranges
+        remotely = as_a_job if since_last else in_ranges
         results = list(remotely(client, schemes, depth.value, watch))
     _report(results)
 
 
 def verify_database(
-    database: Database,
+    database: "Database",
     names: list[str] | None = None,
     depth: Depth = "figures",
     since_last: bool = False,
 ) -> None:
+    from meitheal.access.caller import CONSOLE
+    from meitheal.books.register import book_names
     from meitheal.verification.walk import verify_books
 
     with database.reading() as connection:
@@ -77,7 +74,7 @@ def verify_database(
 
 
 @contextmanager
-def _progress_bar() -> Iterator[Watch]:
+def _progress_bar() -> Iterator[Callable[[float], None]]:
     """On standard error, and only at a terminal, so that a script reads the results alone."""
     console = Console(stderr=True)
     with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
@@ -102,55 +99,3 @@ def _report(results: list[BookVerification]) -> None:
     print(f"{len(results) - failed} verified, {failed} failed.")
     if failed:
         raise typer.Exit(1)
-
-
-def _as_a_job(
-    client: Client, names: list[str] | None, depth: Depth, watch: Watch
-) -> Iterable[BookVerification]:
-    job, began = client.queue_verification(names, depth=depth, since_last=True), time.monotonic()
-    has_warned = False
-    while job.status in ("queued", "running"):
-        time.sleep(0.2)
-        job = client.verification(job.id)
-        watch(job.progress)
-        if (
-            job.status == "queued"
-            and time.monotonic() - began > _PATIENCE_SECONDS
-            and not has_warned
-        ):
-            typer.echo("The job is still queued. Is `meitheal worker` running?", err=True)
-            has_warned = True
-    if job.result is None:
-        raise SetupError(f"The verification failed: {job.error}")
-    return job.result.books
-
-
-def _in_ranges(
-    client: Client, names: list[str] | None, depth: Depth, watch: Watch
-) -> Iterator[BookVerification]:
-    """A few months to a request, which needs no worker."""
-    paths = {
-        name: f"{collection}/{name}"
-        for collection in _COLLECTIONS
-        for each in client.items(collection)
-        for name in [each.get("scheme") or each["name"]]
-    }
-    names = names or sorted(paths)
-    for at, name in enumerate(names):
-        if name not in paths:
-            raise BookNotFound(f"There is no scheme, pool or plan named '{name}' for this key.")
-        months = sorted({link["month"] for link in client.items(f"{paths[name]}/links")})
-        done, size, verified = 0, 1, 0
-        while True:
-            began, is_last = time.monotonic(), done + size >= len(months)
-            query = {"depth": depth, "from_month": months[done] if done else None}
-            query["to_month"] = None if is_last else months[done + size - 1]
-            reply = client.request("GET", f"{paths[name]}/verification", params=query)
-            result = Verification.model_validate_json(reply.content)
-            done, verified = done + size, verified + result.months_verified
-            watch((at + done / max(len(months), done)) / len(names))
-            if is_last or not result.ok:
-                break
-            size *= 2 if time.monotonic() - began < _SECONDS_A_REQUEST / 2 else 1
-        whole = dict(result) | {"months_verified": verified}
-        yield BookVerification(**whole, book=name, from_link=1)

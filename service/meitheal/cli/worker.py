@@ -6,7 +6,8 @@ from typing import Annotated
 
 import typer
 
-from meitheal.cli.options import DataDir, settings_for
+from meitheal.cli.local import settings_for
+from meitheal.cli.options import DataDir
 from meitheal.db.startup import open_database
 from meitheal.system.logs import start_logging
 

@@ -16,9 +16,9 @@ from meitheal.datasets.schemas import (
     Mortality,
     MortalityBasis,
     MortalitySummary,
-    MortalityUpload,
 )
 from meitheal.datasets.store import Dataset, DatasetExists, DatasetNotFound
+from meitheal.datasets.uploads import MortalityUpload
 from meitheal.db.paging import Window
 from meitheal.errors import Invalid
 from meitheal.fields import Page

@@ -10,12 +10,11 @@ from meitheal.datasets.schemas import (
     MarketSeries,
     Mortality,
     MortalitySummary,
-    MortalityUpload,
     ScenarioSet,
     SeriesSummary,
-    SeriesUpload,
 )
 from meitheal.datasets.store import DatasetExists, DatasetNotFound
+from meitheal.datasets.uploads import MortalityUpload, SeriesUpload
 from meitheal.fields import Page
 from meitheal.files.economies import read_economies
 from meitheal.files.market import read_series

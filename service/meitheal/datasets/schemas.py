@@ -3,9 +3,7 @@ from typing import Annotated, Any
 from pydantic import Field, model_validator
 
 from meitheal.fields import AS_FLOAT, Body, MonthField, Name, Notice, Reply, Whole
-from meitheal.files.market import SeriesOptions
-from meitheal.files.mortality import MortalityOptions
-from meitheal.files.options import DryRun, Reading
+from meitheal.files.options import Reading
 
 BUILT_IN_TABLE = "fagan-2022"
 
@@ -14,17 +12,6 @@ Improvement = Annotated[
     float, Field(ge=-0.1, le=0.1, description="The share by which rates fall each year."), AS_FLOAT
 ]
 _RATING = Field(ge=-30, le=30, description="+2 gives each life the rates of one two years older.")
-
-
-class SeriesUpload(SeriesOptions):
-    dry_run: DryRun = False
-
-
-class MortalityUpload(MortalityOptions):
-    soa_id: Annotated[int, Field(ge=1, le=10**6)] | None = Field(
-        None, description="Instead of a file, this Society of Actuaries table. Needs `pymort`."
-    )
-    dry_run: DryRun = False
 
 
 class Adjustments(Body):

@@ -1,16 +1,18 @@
 """Queueing a background job, in the transaction that stores what the job is about."""
 
+from functools import cache
+from typing import TYPE_CHECKING
 from weakref import WeakKeyDictionary
 
-from procrastinate import App, SyncPsycopgConnector
 from sqlalchemy import Connection, Transaction
 
 from meitheal.db.bulk import driver
 
+if TYPE_CHECKING:
+    from procrastinate import App
+
 UNFINISHED = ("queued", "running")
 
-# Never opened: each job is queued on its caller's connection.
-_JOBS = App(connector=SyncPsycopgConnector())
 _QUEUED: WeakKeyDictionary[Transaction, set[object]] = WeakKeyDictionary()
 
 
@@ -19,7 +21,7 @@ class Interrupted(Exception):
 
 
 def defer(connection: Connection, queue: str, task: str, **arguments: str) -> None:
-    _JOBS.configure_task(task, queue=queue, connection=driver(connection)).defer(**arguments)
+    _jobs().configure_task(task, queue=queue, connection=driver(connection)).defer(**arguments)
 
 
 def defer_once(connection: Connection, queue: str, task: str, **arguments: str) -> None:
@@ -33,3 +35,11 @@ def defer_once(connection: Connection, queue: str, task: str, **arguments: str) 
     if job not in queued:
         defer(connection, queue, task, **arguments)
         queued.add(job)
+
+
+@cache
+def _jobs() -> "App":
+    """Never opened: each job is queued on its caller's connection."""
+    from procrastinate import App, SyncPsycopgConnector
+
+    return App(connector=SyncPsycopgConnector())

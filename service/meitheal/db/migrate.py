@@ -1,11 +1,10 @@
-"""Brings a database up to this release's schema."""
+"""Brings a database up to this release's schema.
+
+Alembic is slow to load, so it is loaded only when there is something to migrate.
+"""
 
 from pathlib import Path
 
-from alembic import command
-from alembic.config import Config
-from alembic.runtime.migration import MigrationContext
-from alembic.script import ScriptDirectory
 from sqlalchemy import Connection, func, select, text
 
 from meitheal.db.engine import Database
@@ -18,13 +17,15 @@ _OTHERS = text(
 )
 
 
-def alembic_config(connection: Connection | None = None) -> Config:
+def migrations_folder() -> Path:
     package = Path(__file__).parents[1]
     in_wheel, in_checkout = package / "migrations", package.parents[1] / "migrations"
-    config = Config(attributes={"connection": connection})
-    location = in_wheel if in_wheel.is_dir() else in_checkout
-    config.set_main_option("script_location", str(location).replace("%", "%%"))
-    return config
+    return in_wheel if in_wheel.is_dir() else in_checkout
+
+
+def latest_revision() -> str:
+    """Each migration's file is named for its revision, which is a number of four digits."""
+    return max(file.name[:4] for file in migrations_folder().glob("versions/[0-9]*.py"))
 
 
 def migrate(database: Database) -> str:
@@ -36,8 +37,8 @@ def migrate(database: Database) -> str:
 def migrate_if_unused(database: Database) -> None:
     """For a command that only visits. An older release that is still running would break."""
     with database.writing() as connection:
-        head = ScriptDirectory.from_config(alembic_config()).get_current_head()
-        if locked_revision(connection) not in (None, head) and connection.scalar(_OTHERS):
+        is_behind = locked_revision(connection) not in (None, latest_revision())
+        if is_behind and connection.scalar(_OTHERS):
             raise SetupError(
                 "Another release of Meitheal is using this database. Run this command with that "
                 "release, or stop it and upgrade; nothing was changed."
@@ -46,7 +47,11 @@ def migrate_if_unused(database: Database) -> None:
 
 
 def revision_of(connection: Connection) -> str | None:
-    return MigrationContext.configure(connection).get_current_revision()
+    is_there = "SELECT FROM pg_class WHERE relname = 'alembic_version' AND pg_table_is_visible(oid)"
+    if not connection.scalar(text(f"SELECT EXISTS ({is_there})")):
+        return None
+    revision: str | None = connection.scalar(text("SELECT version_num FROM alembic_version"))
+    return revision
 
 
 def locked_revision(connection: Connection) -> str | None:
@@ -56,14 +61,21 @@ def locked_revision(connection: Connection) -> str | None:
 
 
 def upgrade(connection: Connection, target: str | None = None) -> str:
-    config = alembic_config(connection)
-    scripts = ScriptDirectory.from_config(config)
-    known = {script.revision for script in scripts.walk_revisions()}
-    for revision in (locked_revision(connection), target):
+    current, latest = locked_revision(connection), latest_revision()
+    if current == latest and target is None:
+        return latest
+    from alembic import command
+    from alembic.config import Config
+    from alembic.script import ScriptDirectory
+
+    config = Config(attributes={"connection": connection})
+    config.set_main_option("script_location", str(migrations_folder()).replace("%", "%%"))
+    known = {script.revision for script in ScriptDirectory.from_config(config).walk_revisions()}
+    for revision in (current, target):
         if revision and revision not in known:
             raise SetupError(
                 f"The database is at revision {revision}, which is newer than this release of "
                 "Meitheal. Upgrade Meitheal; nothing was changed."
             )
     command.upgrade(config, target or "head")
-    return target or str(scripts.get_current_head())
+    return target or latest

@@ -5,8 +5,6 @@ from collections import defaultdict
 from collections.abc import Mapping
 from typing import Any
 
-import xlsxwriter
-
 Rows = list[dict[str, Any]]
 
 
@@ -26,6 +24,8 @@ def flattened(value: Mapping[str, Any], expand_lists: bool = False) -> dict[str,
 
 
 def write_workbook(parts: Mapping[str, Mapping[str, Any]]) -> bytes:
+    import xlsxwriter
+
     sheets: dict[str, Rows] = defaultdict(list)
     for part, content in parts.items():
         sheets[part] = []
