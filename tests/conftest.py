@@ -1,6 +1,7 @@
 """Tests run on a PostgreSQL of their own, or on the server at MEITHEAL_TEST_DATABASE_URL."""
 
 import os
+import sys
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -8,6 +9,12 @@ from tempfile import TemporaryDirectory
 import psycopg
 import pytest
 from hypothesis import HealthCheck, settings
+
+# Without its cached bytecode, every process that a test starts would compile the source again.
+sys.dont_write_bytecode = False
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+# OpenBLAS's idle threads spin, in every process, and no test multiplies large matrices.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 pytest.register_assert_rewrite("tests.support")
 

@@ -2,17 +2,21 @@
 
 import os
 import re
+import ssl
 import subprocess
-import sys
 import time
 import uuid
 from contextlib import contextmanager
+from tempfile import TemporaryFile
 
 import httpx
 import psycopg
 from sqlalchemy import make_url
 
+from tests.support import forks
+
 ADMIN_KEY = "a-key-for-tests-and-nothing-else"
+_NO_CERTIFICATES = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
 
 
 def unique(prefix):
@@ -24,11 +28,17 @@ def environment(**settings):
     return inherited | {f"MEITHEAL_{name.upper()}": str(value) for name, value in settings.items()}
 
 
-def run_command(*arguments, **settings):
-    command = [sys.executable, "-m", "meitheal", *map(str, arguments)]
-    return subprocess.run(
-        command, env=environment(**settings), capture_output=True, text=True, timeout=300
-    )
+def run_command(*arguments, afresh=False, **settings):
+    """`afresh` is for a test of what the command loads: see `forks`."""
+    with TemporaryFile("w+") as stdout, TemporaryFile("w+") as stderr:
+        process = forks.start(arguments, environment(**settings), stdout, stderr, afresh)
+        try:
+            status = process.wait(300)
+        finally:
+            process.kill()
+        stdout.seek(0)
+        stderr.seek(0)
+        return subprocess.CompletedProcess(process.args, status, stdout.read(), stderr.read())
 
 
 @contextmanager
@@ -44,15 +54,15 @@ def new_database(server_url):
 
 
 class Service:
-    def __init__(self, *arguments, stderr=None, worker=False, **settings):
+    def __init__(self, *arguments, stderr=None, worker=False, afresh=False, **settings):
         arguments += () if worker else ("--no-study-worker",)
         self.settings = {"admin_key": ADMIN_KEY, "log_level": "warning"} | settings
-        self.process = subprocess.Popen(
-            [sys.executable, "-m", "meitheal", "serve", "--port", "0", *map(str, arguments)],
-            env=environment(**self.settings),
-            stdout=subprocess.PIPE,
-            stderr=stderr,
-            text=True,
+        self.process = forks.start(
+            ["serve", "--port", "0", *arguments],
+            environment(**self.settings),
+            subprocess.PIPE,
+            stderr,
+            afresh,
         )
         self.output = ""
         while not (found := re.search(r"listening on (\S+)", self.output)):
@@ -64,7 +74,14 @@ class Service:
 
     def client(self, key):
         headers = {"Authorization": f"Bearer {key}"} if key else {}
-        return httpx.Client(base_url=self.url, headers=headers, timeout=600, trust_env=False)
+        # Nothing here uses TLS, and loading the certificates takes longer than many a test.
+        return httpx.Client(
+            base_url=self.url,
+            headers=headers,
+            timeout=600,
+            trust_env=False,
+            verify=_NO_CERTIFICATES,
+        )
 
     def key_for(self, role, schemes=None):
         grant = {"role": role, "schemes": schemes}
