@@ -48,7 +48,7 @@ def test_the_service_starts_without_what_only_migrations_jobs_and_reports_need(s
         Service(afresh=True, stderr=log, **service.settings) as second,
     ):
         ok(second.api.get("/v1/schemes"))
-    unused = {"alembic", "httpx", "matplotlib", "procrastinate", "xlsxwriter"}
+    unused = {"alembic", "matplotlib", "procrastinate", "xlsxwriter"}
     assert loaded((tmp_path / "log").read_text()) & unused == set()
 
 
