@@ -24,6 +24,7 @@ services:
       MEITHEAL_DATABASE_URL: postgresql://meitheal@postgres/meitheal
       PGPASSWORD: ${POSTGRES_PASSWORD:?choose a database password}
       MEITHEAL_ADMIN_KEY: ${MEITHEAL_ADMIN_KEY:-}
+      MEITHEAL_WEBHOOK_HOSTS: ${MEITHEAL_WEBHOOK_HOSTS:-}
     depends_on:
       postgres:
         condition: service_healthy

@@ -48,6 +48,9 @@ webhooks = Table(
     time_of_writing("created_at"),
 )
 
+# Written out, because a prepared statement could not match a parameter to the index below.
+IS_OUTSTANDING = text("status <> 'delivered'")
+
 # It has no foreign key, so that deleting a webhook can neither delay a write nor make it fail.
 deliveries = Table(
     "deliveries",
@@ -64,6 +67,6 @@ deliveries = Table(
         "deliveries_outstanding",
         "webhook_id",
         "next_attempt_at",
-        postgresql_where=text("status <> 'delivered'"),
+        postgresql_where=IS_OUTSTANDING,
     ),
 )

@@ -16,7 +16,7 @@ from sqlalchemy import Connection, case, exists, func, select
 
 from meitheal.changes.announce import queue_sending
 from meitheal.changes.feed import present
-from meitheal.changes.tables import changes, deliveries, webhooks
+from meitheal.changes.tables import IS_OUTSTANDING, changes, deliveries, webhooks
 from meitheal.db.engine import Database
 from meitheal.webhooks.attempt import TIME_LIMIT_SECONDS, Attempt, Message, post
 from meitheal.webhooks.operations import MOST_WEBHOOKS
@@ -35,7 +35,7 @@ Value = TypeVar("Value")
 # If a worker dies during an attempt, another takes over when this has passed.
 _LEASE = timedelta(seconds=2 * TIME_LIMIT_SECONDS)
 _IS_READY = ~webhooks.c.paused & func.coalesce(webhooks.c.busy_until <= func.now(), True)
-_IS_DUE = (deliveries.c.status != "delivered") & (deliveries.c.next_attempt_at <= func.now())
+_IS_DUE = (deliveries.c.next_attempt_at <= func.now()) & IS_OUTSTANDING
 # So few that deliveries never take the connections that a study needs.
 _DATABASE_THREADS = ThreadPoolExecutor(4, "deliveries")
 _log = logging.getLogger(__name__)
@@ -84,12 +84,14 @@ def _claim_next(connection: Connection, webhook_id: int) -> _Claim | None:
         return None
     if not webhook.ready:
         return None
-    change = connection.execute(
-        select(changes)
-        .join(deliveries, deliveries.c.entry == changes.c.entry)
+    first_due = (
+        select(deliveries.c.entry)
         .where(deliveries.c.webhook_id == webhook_id, _IS_DUE)
         .order_by(deliveries.c.next_attempt_at, deliveries.c.entry)
         .limit(1)
+    )
+    change = connection.execute(
+        changes.select().filter_by(entry=first_due.scalar_subquery())
     ).first()
     if change is None:
         return None

@@ -10,7 +10,7 @@ from meitheal.access.caller import Caller
 from meitheal.access.work import Outcome, Work
 from meitheal.changes.announce import queue_sending
 from meitheal.changes.feed import present
-from meitheal.changes.tables import changes, deliveries, webhooks
+from meitheal.changes.tables import IS_OUTSTANDING, changes, deliveries, webhooks
 from meitheal.db import locks
 from meitheal.db.paging import Window, serial
 from meitheal.errors import Conflict, NotFound
@@ -158,7 +158,7 @@ def _find(connection: Connection, name: str) -> WebhookRow:
 def _present(connection: Connection, row: WebhookRow) -> Webhook:
     counted = connection.execute(
         select(deliveries.c.status, func.count())
-        .where(deliveries.c.webhook_id == row.id, deliveries.c.status != "delivered")
+        .where(deliveries.c.webhook_id == row.id, IS_OUTSTANDING)
         .group_by(deliveries.c.status)
     )
     counts = {"queued": 0, "retrying": 0, "failed": 0} | dict(counted.all())
