@@ -20,25 +20,17 @@ from meitheal.schemes.state import SchemeState, get_declared, read_draft, read_s
 def post_cashflow(
     work: Work, name: str, month: Month, sent: CashflowInput, if_match: str | None = None
 ) -> Outcome[SchemeMonth]:
-    scheme = read_scheme(work.connection, name, lock="alone")
-    check_unchanged(work.connection, scheme, month, if_match)
-    if scheme.is_declared(month):
-        return Outcome(repeated(get_declared(work.connection, scheme, month), sent))
-    scheme.require_postable(month)
-    before = read_draft(work.connection, scheme, month)
-    draft = with_cashflow(before, sent, work.caller.key)
-    whole = with_cash(work.connection, scheme, draft)
-    if month == scheme.open_month:
-        scheme.dealing(whole)
-    if draft != before:
-        store.save_draft(work.connection, scheme.id, draft)
-        contribute(work, scheme, month)
-        work.record("cashflow_posted", name, month=str(month), **dict(sent))
-    return Outcome(show_draft(scheme, whole), created=before.cashflow is None)
+    return _post(work, name, month, sent, if_match)
 
 
 def post_valuation(
     work: Work, name: str, month: Month, sent: ValuationInput, if_match: str | None = None
+) -> Outcome[SchemeMonth]:
+    return _post(work, name, month, sent, if_match)
+
+
+def _post(
+    work: Work, name: str, month: Month, sent: CashflowInput | ValuationInput, if_match: str | None
 ) -> Outcome[SchemeMonth]:
     scheme = read_scheme(work.connection, name, lock="alone")
     check_unchanged(work.connection, scheme, month, if_match)
@@ -46,15 +38,19 @@ def post_valuation(
         return Outcome(repeated(get_declared(work.connection, scheme, month), sent))
     scheme.require_postable(month)
     before = read_draft(work.connection, scheme, month)
-    draft = with_valuation(scheme, before, sent, work.caller.key)
+    if isinstance(sent, CashflowInput):
+        part, draft = "cashflow", with_cashflow(before, sent, work.caller.key)
+    else:
+        part, draft = "valuation", with_valuation(scheme, before, sent, work.caller.key)
     whole = with_cash(work.connection, scheme, draft)
+    # Working the month out refuses now what could never be dealt or declared.
     if month == scheme.open_month and whole.cashflow:
-        scheme.preview(whole)
+        (scheme.dealing if part == "cashflow" else scheme.preview)(whole)
     if draft != before:
         store.save_draft(work.connection, scheme.id, draft)
         contribute(work, scheme, month)
-        work.record("valuation_posted", name, month=str(month), **sent.model_dump(mode="json"))
-    return Outcome(show_draft(scheme, whole), created=before.valuation is None)
+        work.record(f"{part}_posted", name, month=str(month), **sent.model_dump(mode="json"))
+    return Outcome(show_draft(scheme, whole), created=getattr(before, part) is None)
 
 
 def with_cashflow(draft: Draft, sent: CashflowInput | MonthInput, key: str) -> Draft:
