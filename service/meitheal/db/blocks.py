@@ -47,15 +47,14 @@ class Blocks:
         blocks = arrays["member_id"] // self.members
         starts = np.flatnonzero(np.diff(blocks, prepend=-1)).tolist()
         packed = [(each.view(np.uint8).data, each.itemsize) for each in parts.values()]
-        columns = ", ".join(["scheme_id", "month", "widths", *more, "block", *parts])
         same = (scheme_id, month.first_day, widths.rstrip("0"), *more.values())
-        statement = f"COPY {self.table.name} ({columns}) FROM STDIN BINARY"
-        with bulk.driver(connection).cursor() as cursor, cursor.copy(statement) as copy:
-            types = ["int4", "date", "text", *["int8"] * len(more), "int4"]
-            copy.set_types([*types, *["bytea"] * len(parts)])
-            for start, end in zip(starts, [*starts[1:], len(blocks)], strict=False):
-                own = (data[start * size : end * size] for data, size in packed)
-                copy.write_row((*same, blocks.item(start), *own))
+        rows = [
+            (*same, blocks.item(start), *(data[start * size : end * size] for data, size in packed))
+            for start, end in zip(starts, [*starts[1:], len(blocks)], strict=False)
+        ]
+        types = {"scheme_id": "int4", "month": "date", "widths": "text"}
+        types |= dict.fromkeys(more, "int8") | {"block": "int4"} | dict.fromkeys(parts, "bytea")
+        bulk.insert_rows(connection, self.table, types, rows)
 
     def read(
         self, connection: Connection, scheme_id: int, month: Month, selection: Selection, *more: str

@@ -32,6 +32,7 @@ SLICE = 2**17
 NULL = NEVER  # how a null reads in an array
 Arrays = dict[str, Ints]
 
+_FEW_ROWS = 8
 _DAYS_1970_TO_2000 = 10957
 _MINUS_INFINITY = -(2**31)
 _COPY_START, _COPY_END = b"PGCOPY\n\xff\r\n\0" + bytes(8), b"\xff\xff"
@@ -149,6 +150,24 @@ def copy_packed(
     with driver(connection).cursor() as cursor, cursor.copy(statement) as copy:
         for part in (_COPY_START, rows, _COPY_END):
             copy.write(part)
+
+
+def insert_rows(
+    connection: Connection, table: Table, types: Mapping[str, str], rows: Sequence[Sequence[object]]
+) -> None:
+    """`types` has PostgreSQL's name for the type of each column."""
+    target = f"{table.name} ({', '.join(types)})"
+    if 0 < len(rows) <= _FEW_ROWS:
+        # One round trip, where COPY takes three.
+        row = f"({', '.join(f'%b::{each}' for each in types.values())})"
+        statement = f"INSERT INTO {target} VALUES {', '.join([row] * len(rows))}"
+        driver(connection).execute(statement, [value for each in rows for value in each])
+        return
+    statement = f"COPY {target} FROM STDIN BINARY"
+    with driver(connection).cursor() as cursor, cursor.copy(statement) as copy:
+        copy.set_types(list(types.values()))
+        for each in rows:
+            copy.write_row(each)
 
 
 def copied_out(connection: Connection, query: str) -> Iterator[bytearray]:

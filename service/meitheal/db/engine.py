@@ -1,11 +1,15 @@
 """Connections and transactions."""
 
+import select
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 import psycopg
-from sqlalchemy import Connection, create_engine, event, exc, make_url
+from sqlalchemy import Connection, Dialect, create_engine, event, exc, make_url
+from sqlalchemy.pool import ConnectionPoolEntry
 
 from meitheal.errors import SetupError, Unavailable
 
@@ -20,6 +24,7 @@ _CONNECTION_DEFAULTS = {
 }
 _POOL_SIZE = 10
 _POOL_OVERFLOW = 30  # in all, a connection for each of the server's request threads
+_TRUSTED_IDLE_SECONDS = 1
 
 
 class Database:
@@ -37,12 +42,13 @@ class Database:
             self.url,
             pool_size=_POOL_SIZE,
             max_overflow=_POOL_OVERFLOW,
-            pool_pre_ping=True,
             pool_use_lifo=True,
             hide_parameters=True,  # errors are logged, and parameters can be personal data
             isolation_level="READ COMMITTED",  # a writer must see what the last lock holder did
         )
         event.listen(self.engine, "connect", _prepare_session)
+        event.listen(self.engine, "checkin", _note_last_use)
+        event.listen(self.engine, "checkout", partial(_check_alive, self.engine.dialect))
 
     @contextmanager
     def writing(self) -> Iterator[Connection]:
@@ -75,6 +81,30 @@ def _prepare_session(connection: psycopg.Connection[Any], _record: object) -> No
     connection.execute("SET TIME ZONE 'UTC'")
     connection.execute("SET jit = off")  # compiling takes longer than any of our queries
     connection.commit()
+
+
+def _note_last_use(_connection: object, record: ConnectionPoolEntry) -> None:
+    record.info["last_used"] = time.monotonic()
+
+
+def _check_alive(
+    dialect: Dialect,
+    connection: psycopg.Connection[Any],
+    record: ConnectionPoolEntry,
+    _proxy: object,
+) -> None:
+    """The pool replaces a connection that fails this. A busy one is spared the round trip.
+
+    A server that stops says so, or closes the socket. Either way there is something to read.
+    """
+    now = time.monotonic()
+    try:
+        waiting = select.poll()
+        waiting.register(connection.fileno(), select.POLLIN)
+        if waiting.poll(0) or now - record.info.get("last_used", now) > _TRUSTED_IDLE_SECONDS:
+            dialect.do_ping(connection)  # type: ignore[arg-type]
+    except psycopg.OperationalError as error:
+        raise exc.DisconnectionError from error
 
 
 @contextmanager

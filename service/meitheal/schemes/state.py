@@ -33,6 +33,7 @@ from meitheal.schemes.schemas.terms import SchemeTerms
 MONTHS_AHEAD = 12
 # "final" is "alone" for the wind-up, which must be able to answer a repeat of itself.
 Lock = Literal["alone", "shared", "final"]
+_LAST_DECLARED: dict[int, Declared] = {}  # by scheme
 
 
 @dataclass(frozen=True)
@@ -228,7 +229,8 @@ def read_scheme(connection: Connection, name: str, *, lock: Lock | None = None) 
     )
     if months := row.link_count - row.is_wound_up:
         last_month = scheme.settings.start_month + (months - 1)
-        scheme = replace(scheme, last=get_declared(connection, scheme, last_month))
+        read = _remembered if lock == "shared" else get_declared
+        scheme = replace(scheme, last=read(connection, scheme, last_month))
     if row.correction_count > scheme.correction_count:
         pending = store.corrections_after(connection, row.id, scheme.correction_count)
         scheme = replace(scheme, pending=pending)
@@ -245,6 +247,14 @@ def get_declared(connection: Connection, scheme: SchemeState, month: Month) -> D
     if declared := store.find_declared(connection, scheme.id, month):
         return declared
     raise HistoryDamaged(f"The declared month {month} is missing. Run the verification.")
+
+
+def _remembered(connection: Connection, scheme: SchemeState, month: Month) -> Declared:
+    """For a month's many small inputs. Whatever deals, declares or shows a month reads it afresh."""
+    known = _LAST_DECLARED.get(scheme.id)
+    if known is None or known.hash != scheme.book.last_link_hash:
+        known = _LAST_DECLARED[scheme.id] = get_declared(connection, scheme, month)
+    return known
 
 
 def read_draft(connection: Connection, scheme: SchemeState, month: Month) -> Draft:
