@@ -21,6 +21,7 @@ from meitheal.pages import routes as pages
 from meitheal.pools import routes as pools
 from meitheal.schemes import routes as schemes
 from meitheal.settings import Settings
+from meitheal.statements import routes as statements
 from meitheal.studies import routes as studies
 from meitheal.verification import routes as verification
 from meitheal.webhooks import routes as webhooks
@@ -56,7 +57,7 @@ def create_app(database: Database | None) -> FastAPI:
     )
     app.state.database, app.state.settings = database, Settings()
     app.state.rate_limit = RateLimit(app.state.settings.requests_per_minute)
-    books = (schemes, months, demo, members, pools, cdc, verification)
+    books = (schemes, months, demo, statements, members, pools, cdc, verification)
     for feature in (*books, datasets, calculators, studies, webhooks, administration):
         app.include_router(feature.routes.router)
     app.include_router(health.router)

@@ -42,7 +42,7 @@ def models_as_csv(
     model: type[BaseModel], batches: Iterable[Iterable[BaseModel]]
 ) -> Iterator[bytes]:
     columns = {name: field.alias or name for name, field in model.model_fields.items()}
-    yield f"{BYTE_ORDER_MARK}{','.join(columns.values())}\r\n".encode()
+    yield _header(columns.values())
     for batch in batches:
         text = io.StringIO()
         writer = csv.writer(text)
@@ -50,6 +50,10 @@ def models_as_csv(
             shown = item.model_dump(mode="json")
             writer.writerow(_cell(getattr(item, name), shown[key]) for name, key in columns.items())
         yield text.getvalue().encode()
+
+
+def _header(columns: Iterable[str]) -> bytes:
+    return f"{BYTE_ORDER_MARK}{','.join(columns)}\r\n".encode()
 
 
 def _cell(value: object, shown: object) -> object:
@@ -63,11 +67,16 @@ def _as_text(text: str) -> str:
 
 
 def frames_as_csv(
-    model: type[BaseModel], frames: Iterable[pl.DataFrame], texts: Sequence[str]
+    model: type[BaseModel] | list[str], frames: Iterable[pl.DataFrame], texts: Sequence[str]
 ) -> Iterator[bytes]:
-    """The same for lists too long to build as models."""
-    yield from models_as_csv(model, [])
+    """The same for lists too long to build as models. In place of a model, name the columns."""
+    if isinstance(model, list):
+        columns = model
+        yield _header(columns)
+    else:
+        columns = list(model.model_fields)
+        yield from models_as_csv(model, [])
     for frame in frames:
         guarded = frame.with_columns(pl.col(texts).str.replace(_RISKY.pattern, "'${0}"))
-        rows = guarded.select(list(model.model_fields))
+        rows = guarded.select(columns)
         yield rows.write_csv(include_header=False, line_terminator="\r\n").encode()

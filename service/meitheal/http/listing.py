@@ -21,12 +21,16 @@ AnyPage = TypeVar("AnyPage", bound=Page[Any])
 
 
 def wants_csv(request: Request) -> bool:
-    """JSON wins a tie."""
+    return prefers(request, "text/csv")
+
+
+def prefers(request: Request, media_type: str) -> bool:
+    """To JSON, which wins a tie."""
     qualities = {}
     for choice in request.headers.get("accept", "").lower().replace(" ", "").split(","):
         quality = re.search(r";q=([01]?\.[0-9]+|[01])", choice)
         qualities[choice.partition(";")[0]] = float(quality[1]) if quality else 1
-    return qualities.get("text/csv", 0) > qualities.get("application/json", 0)
+    return qualities.get(media_type, 0) > qualities.get("application/json", 0)
 
 
 def csv_response(request: Request, chunks: Iterable[bytes]) -> Response:
@@ -85,7 +89,10 @@ class ListRequest:
 
         return items_response(self.request, batches())
 
-    def of_frames(self, fetch: Callable[[Window], FramePage]) -> Response:
+    def of_frames(
+        self, fetch: Callable[[Window], FramePage], own_columns: bool = False
+    ) -> Response:
+        """With `own_columns`, the CSV has the frames' columns, and not the fields of an item."""
         item_type = _item_type(self.request)
         if not wants_csv(self.request):
             page = fetch(self.window)
@@ -101,7 +108,8 @@ class ListRequest:
                 page = fetch(Window(_SLICE_ROWS, cursor_at(page.last)))
                 yield page.items
 
-        return csv_response(self.request, frames_as_csv(item_type, frames(), first.texts))
+        columns = first.items.columns if own_columns else item_type
+        return csv_response(self.request, frames_as_csv(columns, frames(), first.texts))
 
 
 async def _list_request(

@@ -117,6 +117,7 @@ class Routes:
         creates: bool = False,
         reply: type[BaseModel] | None = None,
         csv: bool = False,
+        html: bool = False,
         file: FileBody | None = None,
         status: int | None = None,
         media_type: str | None = None,
@@ -145,6 +146,8 @@ class Routes:
                 responses[200] = {"content": {media_type: {"schema": {"type": "string"}}}}
             if csv:
                 responses[200] = {"content": {"text/csv": {"schema": {"type": "string"}}}}
+            if html:
+                responses[200] = {"content": {"text/html": {"schema": {"type": "string"}}}}
             self.router.add_api_route(
                 self._prefix + path,
                 endpoint,
