@@ -19,7 +19,7 @@ from meitheal.statements.outlook import Assumptions
 from meitheal.statements.period import StatementNotFound
 from meitheal.statements.schemas import AnnualStatement
 
-routes = Routes("/v1", "Yearly statements").under(
+routes = Routes("/v1", "Members").under(
     "/schemes/{scheme}", BookNotFound, NoLedger, MonthNotDeclared, HistoryDamaged
 )
 
