@@ -1,25 +1,14 @@
 """Reading the record of who did what."""
 
-from datetime import datetime
 from typing import Any
 
-from pydantic import Field
 from sqlalchemy import Connection, select
 
 from meitheal.access.caller import Caller
+from meitheal.access.schemas import AuditEvent as AuditEvent
 from meitheal.access.tables import audit_events
 from meitheal.db.paging import Window, serial
-from meitheal.fields import Page, Reply
-
-
-class AuditEvent(Reply):
-    id: int
-    at: datetime
-    key: str
-    action: str
-    scheme: str | None = Field(description="The scheme, pool or plan.")
-    summary: str
-    detail: dict[str, Any]
+from meitheal.fields import Page
 
 
 def list_events(

@@ -1,5 +1,5 @@
 from datetime import datetime
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -36,3 +36,13 @@ class Key(Reply):
     revoked_at: datetime | None
     secret: str | None = Field(None, description="Shown once, in the reply that creates the key.")
     employer_reference: str | None = None
+
+
+class AuditEvent(Reply):
+    id: int
+    at: datetime
+    key: str
+    action: str
+    scheme: str | None = Field(description="The scheme, pool or plan.")
+    summary: str
+    detail: dict[str, Any]

@@ -5,16 +5,12 @@ from typing import Annotated
 from pydantic import Field
 from sqlalchemy import Connection
 
-from meitheal.fields import Body, Reply, Whole
+from meitheal.calculators.schemas import ContributionRate, CrossSubsidy, Gain
+from meitheal.fields import Body, Whole
 from meitheal.kernel.cdc import accrual
 from meitheal.studies.cdc_model import CdcModel, load_table
 from meitheal.studies.schemas.cdc import CdcBasis
 from meitheal.studies.schemas.markets import Rate
-
-
-class ContributionRate(Reply):
-    contribution_rate: float
-    mortality_table: str
 
 
 def contribution_rate(connection: Connection, given: CdcBasis) -> ContributionRate:
@@ -31,20 +27,6 @@ class CrossSubsidyInput(Body):
     inflation: Rate = 0.02
     wage_growth: Rate = 0.0383
     years: Annotated[Whole, Field(ge=1, le=70)] = 40
-
-
-class Gain(Reply):
-    years_to_retirement: int
-    gain: float = Field(
-        description="The value of a year's new benefit over its contribution, less 1."
-    )
-
-
-class CrossSubsidy(Reply):
-    benefit_ratio: float = Field(
-        description="The steady pension, over one from DC in the same asset."
-    )
-    items: list[Gain]
 
 
 def cross_subsidy(given: CrossSubsidyInput) -> CrossSubsidy:

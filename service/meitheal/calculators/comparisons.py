@@ -5,7 +5,14 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from meitheal.fields import AS_FLOAT, Body, Reply, Whole
+from meitheal.calculators.schemas import (
+    AddedValueResult,
+    BreakEven,
+    PensionComparison,
+    PensionOutcome,
+    YearEndFund,
+)
+from meitheal.fields import AS_FLOAT, Body, Whole
 from meitheal.kernel.comparison import added_value, pensions
 from meitheal.kernel.numbers import Floats
 from meitheal.studies.schemas.cashflows import Charge, LifestyleFund
@@ -39,28 +46,6 @@ class ComparisonInput(Body):
         if not self.entry_age < self.retirement_age < self.final_age:
             raise ValueError("entry_age, retirement_age and final_age must come in that order")
         return self
-
-
-class YearEndFund(Reply):
-    year: int
-    age: int
-    fund: float
-
-
-class PensionOutcome(Reply):
-    """As fractions of earnings."""
-
-    pension: float
-    fund_at_retirement: float
-    funds: list[YearEndFund]
-
-
-class PensionComparison(Reply):
-    smoothed: PensionOutcome
-    lifestyle: PensionOutcome
-    uplift: float
-    uplift_before_retirement: float = Field(description="What the larger fund alone would give.")
-    uplift_after_retirement: float
 
 
 def compare_pensions(given: ComparisonInput) -> PensionComparison:
@@ -103,26 +88,6 @@ class AddedValueInput(Body):
     retirement_years: Years = 22
     residue: Share = Field(0.1, description="Left at death, as a share of the fund at retirement.")
     lifestyle: LifestyleFund = Field(default_factory=LifestyleFund)
-
-
-class BreakEven(Reply):
-    age: int
-    years: int
-    break_even_ratio: float = Field(
-        description="Of smoothed to market value, for joining at this age."
-    )
-
-
-class AddedValueResult(Reply):
-    """The three sources add up to `added_value`. Each is counted on top of those before it."""
-
-    added_value: float
-    gratuity: float
-    pension: float
-    from_investment_return: float
-    from_charges: float
-    from_advice: float
-    items: list[BreakEven]
 
 
 def value_added(given: AddedValueInput) -> AddedValueResult:

@@ -7,10 +7,11 @@ import numpy as np
 from pydantic import Field, field_validator
 from sqlalchemy import Connection
 
+from meitheal.calculators.schemas import LifResult, LifYear
 from meitheal.datasets.mortality import resolve
 from meitheal.datasets.schemas import MortalityBasis
 from meitheal.errors import Invalid
-from meitheal.fields import AS_FLOAT, Body, Reply
+from meitheal.fields import AS_FLOAT, Body
 from meitheal.kernel import lif_projection
 from meitheal.schemes.schemas.terms import LifEntryAge, LifYears
 
@@ -39,24 +40,6 @@ class LifInput(Body):
         if survivors and (not survivors[0] or any(b > a for a, b in pairwise(survivors))):
             raise ValueError("must start above zero and never rise")
         return survivors
-
-
-class LifYear(Reply):
-    year: int
-    age: int = Field(description="At the start of the year.")
-    payout: float = Field(description="To each member.")
-    balance: float = Field(description="Of each member, at the end of the year.")
-    survivors: float
-    protection_fund_flow: float
-    protection_fund: float = Field(description="For the whole cohort, at the end of the year.")
-
-
-class LifResult(Reply):
-    break_even_deduction: float | None = Field(
-        description="The deduction that leaves the protection fund at zero in the last year; "
-        "null if none up to 50% would."
-    )
-    items: list[LifYear]
 
 
 def calculate(connection: Connection, given: LifInput) -> LifResult:

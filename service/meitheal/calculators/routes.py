@@ -2,7 +2,7 @@ from typing import Annotated
 
 from fastapi import Request, Response
 
-from meitheal.calculators import cdc, comparisons, lif, smoothing, survival_pool
+from meitheal.calculators import cdc, comparisons, lif, schemas, smoothing, survival_pool
 from meitheal.datasets.mortality import TABLE_REFUSALS
 from meitheal.http.call import Call
 from meitheal.http.listing import as_asked
@@ -21,12 +21,12 @@ routes = Routes("/v1/calculators", "Calculators")
     BenefitsExceedFund,
     BondYieldRequired,
     FigureOutOfRange,
-    reply=smoothing.SmoothingResult,
+    reply=schemas.SmoothingResult,
     csv=True,
 )
 def calculate_smoothing(
     request: Request, given: Annotated[smoothing.SmoothingInput, example_body({})]
-) -> smoothing.SmoothingResult | Response:
+) -> schemas.SmoothingResult | Response:
     """Smooth any cashflows and market returns.
 
     `{}` runs Fagan (2022), Table 1. `{"smoothing": {"method": "adaptive"}}` runs Appendix 2 of
@@ -35,10 +35,10 @@ def calculate_smoothing(
     return as_asked(request, smoothing.calculate(given))
 
 
-@routes.post("/lif", "reader", *TABLE_REFUSALS, reply=lif.LifResult, csv=True)
+@routes.post("/lif", "reader", *TABLE_REFUSALS, reply=schemas.LifResult, csv=True)
 def calculate_lif(
     call: Call, given: Annotated[lif.LifInput, example_body({})]
-) -> lif.LifResult | Response:
+) -> schemas.LifResult | Response:
     """Project the Lifetime Income Fund for a cohort, by year. `{}` runs Fagan (2022), Table 4."""
     return as_asked(call.request, call.read(lif.calculate, given))
 
@@ -46,15 +46,15 @@ def calculate_lif(
 @routes.post("/pension-comparison", "reader")
 def compare_pensions(
     given: Annotated[comparisons.ComparisonInput, example_body({})],
-) -> comparisons.PensionComparison:
+) -> schemas.PensionComparison:
     """Set a smoothed pension against one from a scheme like NEST. `{}` runs the 2018 Appendix 1."""
     return comparisons.compare_pensions(given)
 
 
-@routes.post("/added-value", "reader", reply=comparisons.AddedValueResult, csv=True)
+@routes.post("/added-value", "reader", reply=schemas.AddedValueResult, csv=True)
 def calculate_added_value(
     request: Request, given: Annotated[comparisons.AddedValueInput, example_body({})]
-) -> comparisons.AddedValueResult | Response:
+) -> schemas.AddedValueResult | Response:
     """Split the value added over a lifestyle fund by source. `{}` runs Fagan (2022), Appendix 1."""
     return as_asked(request, comparisons.value_added(given))
 
@@ -64,12 +64,12 @@ def calculate_added_value(
     "reader",
     StakeBelowFloor,
     FigureOutOfRange,
-    reply=survival_pool.PoolResult,
+    reply=schemas.PoolResult,
     csv=True,
 )
 def calculate_survival_pool(
     request: Request, given: Annotated[survival_pool.PoolInput, example_body({})]
-) -> survival_pool.PoolResult | Response:
+) -> schemas.PoolResult | Response:
     """Share the stakes of those who died. `{}` runs Newfield (2014), Tables 1 to 3."""
     return as_asked(request, survival_pool.calculate(given))
 
@@ -77,14 +77,14 @@ def calculate_survival_pool(
 @routes.post("/cdc-contribution-rate", "reader", *TABLE_REFUSALS)
 def calculate_cdc_contribution_rate(
     call: Call, given: Annotated[CdcBasis, example_body({})]
-) -> cdc.ContributionRate:
+) -> schemas.ContributionRate:
     """Find the rate that holds indexation at its target: Armstrong, Dalby and Donnelly's equation 10."""
     return call.read(cdc.contribution_rate, given)
 
 
-@routes.post("/cdc-cross-subsidy", "reader", reply=cdc.CrossSubsidy, csv=True)
+@routes.post("/cdc-cross-subsidy", "reader", reply=schemas.CrossSubsidy, csv=True)
 def calculate_cdc_cross_subsidy(
     request: Request, given: Annotated[cdc.CrossSubsidyInput, example_body({})]
-) -> cdc.CrossSubsidy | Response:
+) -> schemas.CrossSubsidy | Response:
     """Show what flat accrual gives each age: Armstrong, Dalby and Donnelly's Theorem 1."""
     return as_asked(request, cdc.cross_subsidy(given))

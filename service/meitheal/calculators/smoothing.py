@@ -5,8 +5,9 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from meitheal.calculators.schemas import SmoothedMonth, SmoothingResult
 from meitheal.errors import Invalid
-from meitheal.fields import AS_FLOAT, Body, Flag, Reply
+from meitheal.fields import AS_FLOAT, Body, Flag
 from meitheal.kernel import worked_examples
 from meitheal.kernel.cycle import BenefitsExceedFund, BondYieldRequired
 from meitheal.kernel.money import MAX_CENTS, FigureOutOfRange
@@ -58,22 +59,6 @@ class SmoothingInput(Body):
                 "cashflows, market_returns and any list of yields need one entry a month"
             )
         return self
-
-
-class SmoothedMonth(Reply):
-    month: int
-    cashflow: float
-    buffer_transfer: float
-    market_return: float
-    market_value: float
-    expected_return: float = Field(description="i, a year.")
-    declared_return: float
-    smoothed_value: float
-    ratio: float | None
-
-
-class SmoothingResult(Reply):
-    items: list[SmoothedMonth]
 
 
 def calculate(given: SmoothingInput) -> SmoothingResult:

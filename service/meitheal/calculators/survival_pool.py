@@ -6,8 +6,9 @@ from decimal import Decimal
 import numpy as np
 from pydantic import Field
 
+from meitheal.calculators.schemas import PoolResult, PoolShare
 from meitheal.errors import Invalid
-from meitheal.fields import Body, Flag, Money, Notice, Reference, Reply, notices
+from meitheal.fields import Body, Flag, Money, Reference, notices
 from meitheal.kernel import survival_pool
 from meitheal.kernel.money import require_bookable, to_cents, total, units
 from meitheal.pools.members import StakeBelowFloor
@@ -36,22 +37,6 @@ class PoolInput(Body):
     method: survival_pool.Method = "sum_at_risk"
     floor: Share = Decimal("0.25")
     members: list[PoolLife] = Field(_EXAMPLE, min_length=1, max_length=10_000)
-
-
-class PoolShare(Reply):
-    member: str
-    stake: float
-    sum_at_risk: float
-    expected_credit: float
-    mortality_credit: float
-    to_estate: float
-    closing_balance: float
-
-
-class PoolResult(Reply):
-    forfeited: float
-    warnings: list[Notice]
-    items: list[PoolShare]
 
 
 def calculate(given: PoolInput) -> PoolResult:

@@ -17,7 +17,7 @@ from meitheal.fields import (
     Reply,
     Whole,
 )
-from meitheal.kernel.cdc.accrual import Design
+from meitheal.kernel.vocabulary import Design
 from meitheal.schemes.schemas.member_rules import Share
 from meitheal.steps.schemas import ProductTerms, Sealed, StepFigures
 

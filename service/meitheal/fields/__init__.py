@@ -23,9 +23,9 @@ from pydantic import (
 )
 from pydantic_core import core_schema
 
-from meitheal.kernel.alerts import Alert
-from meitheal.kernel.money import MAX_CENTS, RATE_PLACES, from_cents, to_decimal
+from meitheal.kernel.decimals import MAX_CENTS, RATE_PLACES, from_cents, to_decimal
 from meitheal.kernel.months import MONTH_PATTERN, Month
+from meitheal.kernel.vocabulary import Alert
 
 NAME_PATTERN = r"^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$"
 _NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]{1,3})?")

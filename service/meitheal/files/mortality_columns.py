@@ -12,8 +12,8 @@ from meitheal.files.faults import AmbiguousFile, InvalidFile
 from meitheal.files.grid import Header
 from meitheal.files.headings import Heading, called, cell_at, is_figure
 from meitheal.files.vocabulary import plain, words
+from meitheal.kernel.vocabulary import Sex as Sex
 
-Sex = Literal["male", "female"]
 Measure = Literal["q", "l"]  # the chance of dying within a year, or the number alive
 
 AGE = r"^\D?\s*(\d{1,3})(?:[.,]0+)?\s*(\+|and over|or over|years?|Jahre?|ans?)?\s*$"

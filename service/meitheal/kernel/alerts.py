@@ -6,6 +6,7 @@ from fractions import Fraction
 from meitheal.kernel.cycle import Dealing, Figures
 from meitheal.kernel.money import money_text, percent_text
 from meitheal.kernel.refusal import Invalid
+from meitheal.kernel.vocabulary import Alert as Alert
 
 CONFIRM_BEYOND = Fraction("0.4")
 
@@ -14,12 +15,6 @@ class OutlierNotConfirmed(Invalid):
     """The market value implies a return beyond ±40%, and `confirm_outlier` is not set."""
 
     code = "outlier_not_confirmed"
-
-
-@dataclass(frozen=True)
-class Alert:
-    code: str
-    detail: str
 
 
 @dataclass(frozen=True)

@@ -9,13 +9,16 @@ from fractions import Fraction
 
 import numpy as np
 
+from meitheal.kernel.decimals import MAX_CENTS as MAX_CENTS
+from meitheal.kernel.decimals import RATE_PLACES as RATE_PLACES
+from meitheal.kernel.decimals import from_cents as from_cents
+from meitheal.kernel.decimals import money_text as money_text
+from meitheal.kernel.decimals import percent_text as percent_text
+from meitheal.kernel.decimals import to_decimal as to_decimal
 from meitheal.kernel.numbers import Ints
 from meitheal.kernel.refusal import Invalid
 
-RATE_PLACES = 10
 UNIT = 10**RATE_PLACES  # a rate of 1, where rates are held in arrays of whole numbers
-# Leaves int64 room to add ninety such amounts.
-MAX_CENTS = 10**17 - 1
 _FEW = 4  # below this, arrays are slower than fractions
 
 
@@ -34,24 +37,6 @@ def to_cents(amount: Decimal) -> int:
 
 def units(rate: Decimal) -> int:
     return int(Fraction(rate) * UNIT)
-
-
-def from_cents(cents: int) -> Decimal:
-    # Built from text, because Decimal arithmetic rounds to the context's precision.
-    return Decimal(f"{cents}E-2")
-
-
-def to_decimal(value: Fraction, places: int = RATE_PLACES) -> Decimal:
-    return Decimal(f"{round(value * 10**places)}E-{places}")
-
-
-def money_text(cents: int) -> str:
-    """For sentences: 1,234.50."""
-    return f"{from_cents(cents):,}"
-
-
-def percent_text(rate: Fraction, places: int = 2) -> str:
-    return f"{to_decimal(rate * 100, places):f}%"
 
 
 def quotient(numerator: int, denominator: int) -> Fraction | None:

@@ -10,10 +10,9 @@ from typing import Any, Generic, TypeVar, cast
 import numpy as np
 
 from meitheal.kernel.numbers import Flags, Ints, Number
+from meitheal.kernel.vocabulary import STRESSED_WEIGHT as STRESSED_WEIGHT
 
 Months = TypeVar("Months", int, Ints)
-# The two terms that make up the stressed weight. They are set and changed together.
-STRESSED_WEIGHT = ("stressed_above_ratio", "stressed_market_weight")
 
 
 @dataclass(frozen=True)

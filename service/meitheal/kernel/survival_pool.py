@@ -5,7 +5,7 @@ Money is whole cents. A probability, a share or a return is a whole number of UN
 
 from collections.abc import Callable
 from fractions import Fraction
-from typing import Literal, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
@@ -13,8 +13,8 @@ from meitheal.kernel.alerts import Alert
 from meitheal.kernel.money import UNIT, multiply_divide, percent_text, scale, share, total
 from meitheal.kernel.mortality import MortalityTable
 from meitheal.kernel.numbers import Flags, Floats, Ints
+from meitheal.kernel.vocabulary import Method as Method
 
-Method = Literal["sum_at_risk", "fair"]
 Probability = TypeVar("Probability", Ints, Floats)
 
 _WEIGHT_PER_CENT = 100

@@ -6,7 +6,7 @@ from fractions import Fraction
 from itertools import pairwise
 from typing import Any
 
-from meitheal.kernel.money import percent_text
+from meitheal.kernel.decimals import percent_text
 from meitheal.kernel.months import Month
 from meitheal.kernel.refusal import Invalid
 from meitheal.kernel.rules_versions import RULES_VERSION

@@ -16,8 +16,7 @@ from meitheal.fields import (
     Reply,
     Whole,
 )
-from meitheal.files.mortality import Sex
-from meitheal.kernel.survival_pool import Method
+from meitheal.kernel.vocabulary import Method, Sex
 from meitheal.schemes.schemas.member_rules import Share
 from meitheal.steps.schemas import ProductTerms, Sealed, StepFigures
 

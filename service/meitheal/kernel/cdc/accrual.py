@@ -1,14 +1,12 @@
 """The four ways of turning a year's work into pension, and the sums for a steady state."""
 
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 
 from meitheal.kernel.cdc.valuation import Lives, prices
 from meitheal.kernel.numbers import Floats
-
-Design = Literal["flat", "age_related", "dynamic", "calibrated"]
+from meitheal.kernel.vocabulary import Design as Design
 
 
 @dataclass(frozen=True)

@@ -13,8 +13,9 @@ from meitheal.kernel.ledger.event_types import OPT_OUT_WINDOW, Leave, OptOut, Re
 from meitheal.kernel.ledger.member import Member, Setting
 from meitheal.kernel.money import total
 from meitheal.kernel.months import Month
+from meitheal.kernel.vocabulary import LONGEST_SUSPENSION as LONGEST_SUSPENSION
+from meitheal.kernel.vocabulary import SHORTEST_SUSPENSION as SHORTEST_SUSPENSION
 
-SHORTEST_SUSPENSION, LONGEST_SUSPENSION = 12, 24
 _MONTHS_BEFORE_SUSPENSION = 6
 
 

@@ -27,7 +27,7 @@ from meitheal.kernel.ledger.event_types import (
     EVENT_CLASSES,
     EventType,
 )
-from meitheal.kernel.ledger.participation import LONGEST_SUSPENSION, SHORTEST_SUSPENSION
+from meitheal.kernel.vocabulary import LONGEST_SUSPENSION, SHORTEST_SUSPENSION
 from meitheal.members.schemas.members import Entry
 
 MAX_EARNINGS = "9999999999.99"

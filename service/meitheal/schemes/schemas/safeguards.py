@@ -8,8 +8,8 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field
 
 from meitheal.fields import Body, Exact, Flag
-from meitheal.kernel.money import to_decimal
-from meitheal.kernel.safeguards import STRESSED_WEIGHT
+from meitheal.kernel.decimals import to_decimal
+from meitheal.kernel.vocabulary import STRESSED_WEIGHT
 
 Ratio = Annotated[Decimal, Exact("1", "10")]
 
