@@ -40,6 +40,7 @@ def breaks(old, new):
             yield f"{where}: may be of another type"
 
     def compare(was, now, is_request, where):
+        was, now = ({"default": s["x-default"]} | s if "x-default" in s else s for s in (was, now))
         for name in ("type", "const", *(("pattern", "default") if is_request else ())):
             if was.get(name) != now.get(name) and (name in now or not is_request):
                 yield f"{where}: {name} changed"

@@ -32,6 +32,7 @@ IfMatch = Annotated[
 ]
 
 SCHEMAS = "#/components/schemas/{model}"
+_BYTES = {"type": "string", "format": "binary"}
 _ANY_ROUTE = (
     errors.Unauthenticated,
     errors.Forbidden,
@@ -62,8 +63,8 @@ class FileBody:
         if self.or_json:
             schema = self.or_json.model_json_schema(ref_template=SCHEMAS)
             content["application/json"] = {"schema": schema, "example": self.json_example}
-        content["text/csv"] = {"schema": {"type": "string"}, "example": self.example}
-        file = {"file": {"type": "string", "format": "binary"}}
+        content["text/csv"] = {"schema": _BYTES, "example": self.example}
+        file = {"file": _BYTES}
         content["multipart/form-data"] = {
             "schema": {"type": "object", "properties": file, "required": ["file"]}
         }
@@ -143,7 +144,8 @@ class Routes:
             if creates:
                 responses[201] = {"model": model, "description": "Created."}
             if media_type:
-                responses[200] = {"content": {media_type: {"schema": {"type": "string"}}}}
+                schema = {"type": "string"} if media_type.startswith("text/") else _BYTES
+                responses[200] = {"content": {media_type: {"schema": schema}}}
             if csv:
                 responses[200] = {"content": {"text/csv": {"schema": {"type": "string"}}}}
             if html:
