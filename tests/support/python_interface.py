@@ -147,7 +147,7 @@ def _parsed(text):
 
 def _defined_in(module):
     """Read from the source, since at run time a constant looks the same as an imported one."""
-    names = []
+    names = list(getattr(module, "__all__", []))
     for statement in ast.parse(inspect.getsource(module)).body:
         if isinstance(statement, ast.FunctionDef | ast.AsyncFunctionDef | ast.ClassDef):
             names.append(statement.name)
