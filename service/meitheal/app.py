@@ -15,6 +15,7 @@ from meitheal.http import health
 from meitheal.http.contract import DOCS_CONTRACT, complete_contract
 from meitheal.http.observe import Observe
 from meitheal.http.problems import handle_errors
+from meitheal.journal import routes as journal
 from meitheal.members import routes as members
 from meitheal.months import routes as months
 from meitheal.pages import routes as pages

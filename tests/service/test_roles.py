@@ -27,6 +27,8 @@ INPUTS = {
     *("withdraw_contributions", "post_payroll_file", "withdraw_payroll_file", "post_event"),
     *("delete_event", "import_events", "reverse_contributions", "reverse_event", "fund_suspense"),
     *("withdraw_contributions_reversal", "withdraw_event_reversal", "withdraw_suspense_funding"),
+    *("return_payment", "reissue_payment", "set_off_payment", "reverse_payment_return"),
+    *("withdraw_payment_return", "withdraw_payment_reissue", "withdraw_payment_return_reversal"),
     *("import_pool_members", "enrol_pool_member", "set_allocation", "post_pool_deaths"),
     *("post_pool_movements", "post_pool_valuation", "enrol_plan_member", "import_plan_members"),
     *("post_salaries", "post_plan_deaths", "post_plan_valuation"),

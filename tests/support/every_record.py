@@ -340,7 +340,10 @@ def restated(api, keys):
     ok(ledger.payroll("2020-02", {"worker": 200}, "late", for_month="2020-01"))
     ok(ledger.put("months/2020-02/suspense-fundings/f", amount=100, source="Us", reason="r"))
     ok(ledger.post("reviews", effective_month="2020-02", member_rules={"suspension": True}))
-    declare(ledger, "2020-02", 119_000)
+    (gratuity,) = ledger.items("months/2020-01/payments")
+    ok(ledger.post(f"payments/{gratuity['id']}/return", reason="Cuntas dúnta"))
+    ok(ledger.post(f"payments/{gratuity['id']}/set-off"))
+    declare(ledger, "2020-02", 141_000)
 
 
 BOOKS = [totals, adaptive, lives, taken_on, two_keys, wound_up, winding_up]

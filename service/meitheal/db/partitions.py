@@ -78,6 +78,12 @@ class Partition:
         rows = f"SELECT * FROM {self.name} WHERE member_id >= {member_id} ORDER BY member_id LIMIT {limit}"
         return self._read(connection, own_columns(self.table), f"({rows}) AS page")
 
+    def sums(self, connection: Connection, names: Sequence[str]) -> dict[str, int]:
+        columns = [self.table.c[name] for name in names]
+        listed = ", ".join(f"coalesce(sum({name}), 0)::bigint AS {name}" for name in names)
+        found = self._read(connection, columns, f"(SELECT {listed} FROM {self.name}) AS sums")
+        return {name: values.item() for name, values in found.items()}
+
     def _read(self, connection: Connection, columns: list[Column[Any]], source: str) -> Arrays:
         try:
             return bulk.read_arrays(connection, columns, source)

@@ -5,13 +5,16 @@ from decimal import Decimal
 from fractions import Fraction
 
 from meitheal.access.work import Outcome, Work
+from meitheal.db.paging import Window
 from meitheal.kernel.cycle import with_interest
 from meitheal.kernel.money import from_cents, to_cents
 from meitheal.kernel.months import Month
 from meitheal.kernel.worked_examples import FAGAN_2022
 from meitheal.members.inputs import enrol, events, payroll
+from meitheal.members.payments import listing, returns
 from meitheal.members.schemas.events import EventInput
 from meitheal.members.schemas.members import Enrolment
+from meitheal.members.schemas.payments import ReissueInput, ReturnInput
 from meitheal.members.schemas.payroll import Payroll, PayrollLine, PayrollOptions
 from meitheal.months import deal, declare
 from meitheal.schemes import create
@@ -29,6 +32,11 @@ _MEMBERS = {
         "opening_balance": 150_000,
         "pension": 700,
     },
+    "example-deceased": {
+        "date_of_birth": date(1938, 4, 11),
+        "opening_balance": 6_000,
+        "pension": 25,
+    },
 }
 # Each member's monthly earnings, and for how many months.
 _EARNINGS = {
@@ -41,10 +49,16 @@ _EVENTS = {
     "example-retiree": {"type": "retirement", "month": START + 1, "drawdown_rate": "0.05"},
     "example-pensioner": {"type": "lif_entry", "month": START, "amount": 90_000},
 }
+# Whose pension the bank sends back in each of these months, and why.
+_RETURNED = {
+    START + 1: ("example-deceased", "Account holder deceased."),
+    START + 2: ("example-retiree", "Account closed."),
+    START + 4: ("example-pensioner", "Account number incorrect."),
+}
 
 
 def create_example(work: Work, name: str) -> Outcome[Scheme]:
-    value = 300_000
+    value = 306_000
     opening = {"smoothed_value": value, "market_value": value, "buffer_balance": 15_000}
     terms = SchemeTerms.model_validate(
         {"start_month": START, "member_records": "ledger", "opening": opening}
@@ -69,4 +83,20 @@ def create_example(work: Work, name: str) -> Outcome[Scheme]:
         invested = market + to_cents(deal.deal(work, name, month).reply.fund_cashflow or Decimal())
         market = with_interest(invested, Fraction(market_return))
         declare.post_and_declare(work, name, month, MonthInput(market_value=from_cents(market)))
+        _send_pensions_back(work, name, month)
     return Outcome(create.get_scheme(work.connection, name), created=True)
+
+
+def _send_pensions_back(work: Work, name: str, month: Month) -> None:
+    """One is set off, because its member had died. One is reissued, and one is still owed."""
+    if month not in _RETURNED:
+        return
+    member, reason = _RETURNED[month]
+    listed = listing.list_payments(work.connection, name, month, Window()).items
+    payment = listed.filter(member=member, type="pension")["id"].item()
+    returns.post_return(work, name, payment, ReturnInput(reason=reason))
+    if member == "example-deceased":
+        events.post_event(work, name, member, EventInput(type="death", date=date(2020, 1, 20)))
+        returns.set_off(work, name, payment)
+    elif member == "example-retiree":
+        returns.reissue(work, name, payment, ReissueInput(reason="Paid to the new account."))

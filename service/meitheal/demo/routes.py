@@ -13,7 +13,7 @@ SchemeName = Annotated[str, name_in_path("example-ledger")]
 
 @routes.put("/example-ledgers/{scheme}", "admin", BookExists, creates=True)
 def create_example_ledger(call: Call, scheme: SchemeName) -> Scheme:
-    """Create a scheme with four invented members and six declared months, to try these routes on.
+    """Create a scheme with five invented members and six declared months, to try these routes on.
 
     A real one is created like any other scheme, with `"member_records": "ledger"`.
     """

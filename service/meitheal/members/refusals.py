@@ -105,5 +105,47 @@ class NotWoundUp(NotFound):
     code = "not_wound_up"
 
 
+class PaymentNotFound(NotFound):
+    """No payment of a dealt month has this id."""
+
+    code = "payment_not_found"
+
+
+class PaymentActionNotFound(NotFound):
+    """The payment has no such return, reversal or reissue."""
+
+    code = "payment_action_not_found"
+
+
+class SeveralPayees(Invalid):
+    """A refund is paid in parts, each with its own id. List them with `by_payee`."""
+
+    code = "several_payees"
+
+
+class PaymentNotReturned(Conflict):
+    """Nothing of this payment is held: it has not come back, or has been settled since."""
+
+    code = "payment_not_returned"
+
+
+class PaymentActedOn(Conflict):
+    """Something later rests on this: a payment's return, set-off or reissue."""
+
+    code = "payment_acted_on"
+
+
+class PayeeOwes(Conflict):
+    """The payee was paid too much, so the returned payment may no longer be due."""
+
+    code = "payee_owes"
+
+
+class NothingToSetOff(Conflict):
+    """The payee has no debt that a recovery would end."""
+
+    code = "nothing_to_set_off"
+
+
 # What working out a month from the ledger may give.
 DEALING_REFUSALS = (OpeningMismatch, TotalsDisagree, InputsNoLongerValid)

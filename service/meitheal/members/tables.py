@@ -217,6 +217,40 @@ suspense_fundings = Table(
     time_of_writing("made_at"),
 )
 
+# What was done about a payment that came back. `month` is when it is booked. The payment itself is
+# not stored, so each row repeats what a reissue needs to know of it.
+payment_actions = Table(
+    "payment_actions",
+    metadata,
+    Column("id", BigInteger, Identity(), primary_key=True),
+    *_month_key(),
+    Column("action", Text, nullable=False),  # a `storage.payment_store.ActionType`
+    *cents("amount"),
+    Column("payment", Text, nullable=False),
+    Column("paid_in", MonthColumn, nullable=False),
+    Column("member_id", Integer, nullable=False),
+    Column("type", Text, nullable=False),
+    Column("party", Text, nullable=False),  # a `kernel.ledger.movements.Payee`
+    Column("payee_type", Text, nullable=False),
+    Column("employer_reference", Text),
+    Column("event_id", BigInteger),  # the recovery that a set-off made
+    Column("despite_debt", Boolean, nullable=False, server_default="false"),
+    Column("reason", Text),
+    Column("made_by", Text, nullable=False),
+    time_of_writing("made_at"),
+    *_erasure(),
+    Index("actions_by_month", "scheme_id", "month"),
+    Index("actions_by_member", "member_id", "scheme_id"),
+    Index(
+        "reissued_once",
+        "scheme_id",
+        "payment",
+        unique=True,
+        postgresql_where=text("action = 'reissue'"),
+    ),
+    info={"personal": ("reason",)},
+)
+
 movements = Table(
     "movements",
     metadata,

@@ -26,6 +26,7 @@ from meitheal.members.ledger import open_ledger
 from meitheal.members.month.run import last_rates
 from meitheal.members.month.seals import has_inputs_from
 from meitheal.members.month.totals import opening_funds
+from meitheal.members.payments.checks import require_all_due
 from meitheal.members.refusals import InputsPending, NotWoundUp
 from meitheal.members.reports.protection_fund import all_opening_accounts, assumed_return
 from meitheal.members.roll.lookup import member_count
@@ -179,6 +180,7 @@ def _require_nothing_pending(connection: Connection, scheme: SchemeState) -> Non
         raise InputsPending(f"{month} is dealt. Declare it first.")
     if kind := has_inputs_from(connection, scheme, month):
         raise InputsPending(f"{kind} are posted for {month} or later. Declare or remove them.")
+    require_all_due(connection, scheme)
 
 
 def _proposer(work: Work, name: str, tag: str) -> str | None:

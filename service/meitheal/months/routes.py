@@ -24,7 +24,7 @@ from meitheal.http.routing import (
 from meitheal.kernel import cycle, terms
 from meitheal.kernel.alerts import OutlierNotConfirmed
 from meitheal.kernel.money import FigureOutOfRange
-from meitheal.members.refusals import DEALING_REFUSALS, BatchesPosted
+from meitheal.members.refusals import DEALING_REFUSALS, BatchesPosted, PaymentActedOn
 from meitheal.months import (
     correct,
     deal,
@@ -120,7 +120,13 @@ def deal_month(
     return call.tagged(call.write(deal.deal, scheme, month, if_match), SchemeMonth)
 
 
-@routes.delete("/months/{month}/dealing", "admin", refusals.MonthDeclared, refusals.MonthNotFound)
+@routes.delete(
+    "/months/{month}/dealing",
+    "admin",
+    refusals.MonthDeclared,
+    refusals.MonthNotFound,
+    PaymentActedOn,
+)
 def withdraw_dealing(
     call: Call, scheme: SchemeName, month: January, if_match: IfMatch = None
 ) -> SchemeMonth:

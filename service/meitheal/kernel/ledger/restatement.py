@@ -18,7 +18,7 @@ from meitheal.kernel.numbers import Ints
 
 # The flows that accounts hold as columns: the type of movement that each amounts to, and what a
 # cent of it does to the pension account, the LIF account, the protection fund and suspense.
-_SCHEDULED = {
+SCHEDULED = {
     **{payer: (f"{payer}_contribution", (1, 0, 0, 0)) for payer in PAYERS},
     "refund": ("cap_refund", (0, 0, 0, 1)),
     "pension_paid": ("pension", (-1, 0, 0, 0)),
@@ -29,7 +29,7 @@ _SCHEDULED = {
     "lif_interest": ("interest", (0, 1, 0, -1)),
     "lif_deduction": ("lif_deduction", (0, -1, 1, 0)),
 }
-SCHEDULED_FIELDS = ["status", *(name for name in _SCHEDULED if name != "inherited")]
+SCHEDULED_FIELDS = ["status", *(name for name in SCHEDULED if name != "inherited")]
 _NOT_MONEY = [name for name in STANDING if name not in ("balance", "lif_balance")]
 
 _Key = tuple[int, str, Payee, int]  # member, type, payee, batch
@@ -44,7 +44,7 @@ class Differences:
 
     def __init__(self, member_ids: Ints, survivors: Mapping[int, int]) -> None:
         self._ids, self._survivors = member_ids, survivors
-        self._scheduled = {name: np.zeros_like(member_ids) for name in _SCHEDULED}
+        self._scheduled = {name: np.zeros_like(member_ids) for name in SCHEDULED}
         self._moved: dict[_Key, list[int]] = defaultdict(lambda: [0] * 5)
 
     def add(
@@ -68,7 +68,7 @@ class Differences:
     def movements(self) -> list[AccountMovement]:
         """Call this once, after every month has been added."""
         moved, self._moved = self._moved, defaultdict(lambda: [0] * 5)
-        for name, (kind, effect) in _SCHEDULED.items():
+        for name, (kind, effect) in SCHEDULED.items():
             at = np.flatnonzero(sums := self._scheduled[name])
             for who, cents in zip(self._ids[at].tolist(), sums[at].tolist(), strict=True):
                 self._add((who, kind, "member", 0), [cents * each for each in (*effect, 0)])

@@ -32,7 +32,7 @@ from meitheal.members.reports import events as shown
 from meitheal.members.roll import lookup
 from meitheal.members.roll.columns import MEMBER
 from meitheal.members.schemas.events import EventInput, EventsImport, MemberEvent
-from meitheal.members.storage import account_rows, event_store, restatement_store
+from meitheal.members.storage import account_rows, event_store, payment_store, restatement_store
 from meitheal.members.tables import member_events
 from meitheal.schemes.sealing import contribute
 from meitheal.schemes.state import SchemeState
@@ -152,6 +152,7 @@ def delete_event(work: Work, name: str, reference: str, event_id: int) -> Outcom
         raise ReversalPending("A reversal of this event is posted. Withdraw the reversal first.")
     key = {"id": event_id, "scheme_id": scheme.id}
     key["member_id"], _ = lookup.find_member(connection, scheme.id, reference)
+    payment_store.withdraw_set_off(connection, scheme, event_id)
     connection.execute(member_events.delete().filter_by(**key))
     contribute(work, scheme, event.month)
     work.record("event_deleted", name, **key, type=event.type, month=str(event.month))

@@ -19,17 +19,19 @@ _SEALED = {
     tables.reversals: ["id"],
     tables.restated_members: ["member_id", "batch_id", "reversal_id"],
     tables.suspense_fundings: ["name"],
+    tables.payment_actions: ["id"],
     tables.movements: ["member_id", "position"],
     tables.standing_blocks: ["block"],
 }
-# Columns that change whenever the input does. An enrolment, an event or a reversal is only ever
-# replaced by a row with a new salt; and a batch keeps a digest of its lines.
+# Columns that change whenever the input does. A row that has a salt is only ever replaced by one
+# with a new salt; and a batch keeps a digest of its lines.
 _TAGGED = {
     tables.members: ["id", "salt"],
     tables.member_events: ["id", "salt"],
     tables.payroll_batches: ["employer_reference", "name", "content_hash", "for_month"],
     tables.reversals: ["id", "salt"],
     tables.suspense_fundings: ["name", "amount", "source"],
+    tables.payment_actions: ["id", "salt"],
 }
 
 

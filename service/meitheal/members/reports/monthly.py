@@ -1,4 +1,4 @@
-"""A month's payments, credits and reconciliation."""
+"""A month's credits and reconciliation, and the paging that its lists share."""
 
 from collections.abc import Callable, Sequence
 from decimal import Decimal
@@ -10,12 +10,10 @@ from sqlalchemy import Connection, select
 from meitheal.db import bulk
 from meitheal.db.bulk import Selection
 from meitheal.db.paging import Window, serial
-from meitheal.db.partitions import Partition
 from meitheal.fields import money_out
 from meitheal.files.export import FramePage
 from meitheal.files.table import shown
-from meitheal.kernel.ledger.accounts import Accounts, Status
-from meitheal.kernel.ledger.event_types import Death
+from meitheal.kernel.ledger.accounts import Accounts
 from meitheal.kernel.ledger.movements import AccountMovement
 from meitheal.kernel.months import Month
 from meitheal.kernel.numbers import Flags, Ints
@@ -25,72 +23,12 @@ from meitheal.members.month.totals import read_ledger_month
 from meitheal.members.roll import lookup
 from meitheal.members.schemas.reports import Credit, Reconciliation
 from meitheal.members.storage import account_rows
-from meitheal.members.storage.event_store import read_events
-from meitheal.members.tables import ledger_months, member_events, wind_up_payments
+from meitheal.members.tables import ledger_months
 from meitheal.schemes.refusals import MonthNotDeclared
 from meitheal.schemes.state import SchemeState, get_declared
 
-_SCHEDULED = {
-    "pension": "pension_paid",
-    "lif_instalment": "from_account",
-    "protection_fund": "from_protection_fund",
-    "refund": "refund",
-}
-_PAYMENT = {"member_id": pl.Int64, "type": pl.String, "amount": pl.Int64}
-_PAYMENT |= {"beneficiary": pl.String, "payee_type": pl.String}
 # A row's place in a list is its member's id times this, plus its place among that member's rows.
 _ROWS_A_MEMBER = 2**24
-
-
-def list_payments(connection: Connection, name: str, month: Month, window: Window) -> FramePage:
-    scheme = open_ledger(connection, name)
-
-    def payments(selection: Selection) -> pl.DataFrame:
-        if scheme.is_wound_up and month >= scheme.open_month:
-            paid = Partition(wind_up_payments, scheme.id, scheme.open_month).read(
-                connection, selection
-            )
-            amounts = paid["amount"] * (month == scheme.open_month)
-            last = account_rows.last_accounts(connection, scheme, selection)
-            heir = _beneficiary(connection, scheme, last.member_id[last.status == Status.DEAD])
-            return _payments_of(paid["member_id"], "wind_up", amounts).with_columns(
-                beneficiary=heir
-            )
-        accounts, movements = month_of(
-            connection, scheme, month, selection, [*_SCHEDULED.values(), "status"]
-        )
-        is_dead = np.isin(accounts.status, (Status.DEAD, Status.CLOSED))
-        is_inherited = (accounts.status == Status.DEAD) & (accounts.from_account > 0)
-        refunds, lump_sums = accounts.refund.copy(), []
-        for each in movements:
-            if each.type == "refund":
-                refunds[selection.ids.searchsorted(each.member_id)] += each.size
-            elif each.is_benefit:
-                lump_sums.append((each.member_id, each.type, each.size, None, each.party))
-        scheduled = {kind: getattr(accounts, field) for kind, field in _SCHEDULED.items()}
-        parts = [pl.DataFrame(lump_sums, _PAYMENT, orient="row")]
-        parts += [
-            _payments_of(selection.ids, *each) for each in (scheduled | {"refund": refunds}).items()
-        ]
-        heir = _beneficiary(connection, scheme, selection.ids[is_inherited])
-        frame = pl.concat(parts).with_columns(
-            beneficiary=pl.when(pl.col("type") == "lif_instalment").then(heir)
-        )
-        is_to_the_dead = pl.col("member_id").is_in(selection.ids[is_dead].tolist()) & (
-            pl.col("type") == "arrears"
-        )
-        return frame.with_columns(
-            payee_type=pl.when(is_to_the_dead, payee_type="member")
-            .then(pl.lit("estate"))
-            .otherwise("payee_type")
-        )
-
-    def with_payees(selection: Selection) -> pl.DataFrame:
-        has_heir = pl.col("beneficiary").is_not_null()
-        payee = pl.when(has_heir).then(pl.lit("beneficiary")).otherwise("payee_type")
-        return payments(selection).with_columns(payee_type=payee)
-
-    return page_of(connection, scheme, window, with_payees, ["amount"], ["beneficiary"])
 
 
 def list_credits(connection: Connection, name: str, month: Month, window: Window) -> FramePage:
@@ -188,24 +126,6 @@ def page_of(
     frame = lookup.named(connection, scheme.id, pl.concat(parts).head(window.limit + 1))
     frame = frame.with_columns(shown(name, "money") for name in money)
     return FramePage.of(frame, window.limit, "place", ["member", *texts])
-
-
-def _payments_of(member_ids: Ints, kind: str, amounts: Ints) -> pl.DataFrame:
-    frame = pl.DataFrame({"member_id": member_ids, "amount": amounts}).filter(pl.col("amount") > 0)
-    return frame.select(
-        "member_id",
-        type=pl.lit(kind),
-        amount="amount",
-        beneficiary=pl.lit(None, pl.String),
-        payee_type=pl.lit("payers" if kind == "refund" else "member"),
-    )
-
-
-def _beneficiary(connection: Connection, scheme: SchemeState, dead: Ints) -> pl.Expr:
-    """A member's last death on record is the one that stands."""
-    deaths = read_events(connection, scheme, Selection(dead), member_events.c.type == "death")
-    heirs = {event.member_id: event.beneficiary for event in deaths if isinstance(event, Death)}
-    return pl.col("member_id").replace_strict(heirs, default=None, return_dtype=pl.String)
 
 
 def _require_declared(scheme: SchemeState, month: Month) -> None:

@@ -42,24 +42,32 @@ def list_refunds(
 
     def refunds(selection: Selection) -> pl.DataFrame:
         accounts, movements = month_of(connection, scheme, month, selection, [*PAYERS, "refund"])
-        returned = _by_batch(_refunded(movements))
-        uncounted = _by_batch([each for each in movements if each.type in OVERPAYMENTS])
-        frame = pl.concat(
-            [
-                _over_the_cap(connection, scheme, month, accounts, uncounted).with_columns(
-                    cause=pl.lit("cap")
-                ),
-                _named(
-                    connection, scheme, returned.filter(pl.sum_horizontal(PAYERS) > 0)
-                ).with_columns(cause=pl.lit("returned")),
-            ]
-        )
+        frame = refunds_of(connection, scheme, month, accounts, movements)
         frame = frame.filter(employer_reference=employer) if employer else frame
         return frame.with_columns(pl.col("employer_reference").replace("", None))
 
     among = _members_of(connection, scheme, month, employer) if employer else None
     return page_of(
         connection, scheme, window, refunds, PAYERS, ["batch", "employer_reference"], among
+    )
+
+
+def refunds_of(
+    connection: Connection,
+    scheme: SchemeState,
+    month: Month,
+    accounts: Accounts,
+    movements: list[AccountMovement],
+) -> pl.DataFrame:
+    """A row for each member, batch and cause, with each payer's cents."""
+    uncounted = _by_batch([each for each in movements if each.type in OVERPAYMENTS])
+    capped = _over_the_cap(connection, scheme, month, accounts, uncounted)
+    returned = _by_batch(_refunded(movements)).filter(pl.sum_horizontal(PAYERS) > 0)
+    return pl.concat(
+        [
+            capped.with_columns(cause=pl.lit("cap")),
+            with_batches(connection, scheme, returned).with_columns(cause=pl.lit("returned")),
+        ]
     )
 
 
@@ -83,7 +91,7 @@ def _over_the_cap(
     }
     counted = pl.concat([pl.DataFrame(sent, _AMOUNTS), uncounted.with_columns(-pl.col(PAYERS))])
     counted = counted.filter(pl.col("member_id").is_in(capped.ids.tolist())).group_by(_KEY).sum()
-    frame = _named(connection, scheme, counted)
+    frame = with_batches(connection, scheme, counted)
     ids = frame["member_id"].to_numpy()
     at = accounts.member_id.searchsorted(ids)
     return frame.with_columns(
@@ -121,7 +129,7 @@ def _by_batch(movements: list[AccountMovement]) -> pl.DataFrame:
     return pl.DataFrame(rows, _AMOUNTS, orient="row").group_by(_KEY).sum()
 
 
-def _named(connection: Connection, scheme: SchemeState, frame: pl.DataFrame) -> pl.DataFrame:
+def with_batches(connection: Connection, scheme: SchemeState, frame: pl.DataFrame) -> pl.DataFrame:
     query = select(*payroll_batches.c["id", "name", "employer_reference"]).filter_by(
         scheme_id=scheme.id
     )

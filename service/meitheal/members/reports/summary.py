@@ -15,7 +15,7 @@ from meitheal.kernel.numbers import Ints
 from meitheal.members.ledger import open_ledger
 from meitheal.members.roll import lookup
 from meitheal.members.schemas.members import MemberStatus, MemberSummary
-from meitheal.members.storage import account_rows, event_store
+from meitheal.members.storage import account_rows, event_store, payment_store
 from meitheal.members.tables import member_events, movements, reversals
 from meitheal.schemes.state import SchemeState
 
@@ -135,6 +135,7 @@ def _summaries(connection: Connection, scheme: SchemeState, selection: Selection
         lif_entry_month=pl.Series(accounts.lif_entered).replace(NEVER, None),
         earnings_this_year=accounts.earnings_in_year,
         owed=_owed(connection, scheme, selection),
+        returned_payments=payment_store.held_for(connection, scheme, selection),
         suspended_until=pl.when(pl.Series(accounts.status == Status.SUSPENDED)).then(
             pl.Series(accounts.suspended_until)
         ),
@@ -146,7 +147,14 @@ def _summaries(connection: Connection, scheme: SchemeState, selection: Selection
             scheme.open_month.index - 1
         ),
     )
-    money = ("pension_balance", "lif_balance", "pension", "earnings_this_year", "owed")
+    money = (
+        "pension_balance",
+        "lif_balance",
+        "pension",
+        "earnings_this_year",
+        "owed",
+        "returned_payments",
+    )
     months = ("enrolment_month", "lif_entry_month", "as_at", "suspended_until")
     return frame.with_columns(
         *(shown(name, "money") for name in money), *(shown(name, "month") for name in months)

@@ -90,7 +90,7 @@ def delete_event(
     call: Call,
     scheme: SchemeName,
     member: MemberName,
-    event: Annotated[int, in_path(4, ge=1, lt=2**53, description="The event's `id`.")],
+    event: Annotated[int, in_path(6, ge=1, lt=2**53, description="The event's `id`.")],
 ) -> MemberEvent:
     """Delete an event, before its month is dealt."""
     return call.write(events.delete_event, scheme, member, event)

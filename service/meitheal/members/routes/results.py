@@ -28,7 +28,6 @@ from meitheal.members.routes.paths import (
 )
 from meitheal.members.schemas.reports import (
     Credit,
-    Payment,
     ProtectionBasis,
     ProtectionFund,
     Reconciliation,
@@ -37,14 +36,6 @@ from meitheal.members.schemas.reports import (
     WindUpInput,
 )
 from meitheal.schemes import refusals as scheme_refusals
-
-
-@routes.listing("/months/{month}/payments", "reader", Payment, scheme_refusals.MonthOutOfOrder)
-def list_payments(
-    call: Call, scheme: SchemeName, month: DeclaredMonth, listing: Listing
-) -> Response:
-    """List who is paid what. It is provisional until the month is dealt."""
-    return listing.of_frames(lambda window: call.read(monthly.list_payments, scheme, month, window))
 
 
 @own_reading.listing("/months/{month}/refunds", "reader", Refund, scheme_refusals.MonthOutOfOrder)

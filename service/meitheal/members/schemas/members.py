@@ -46,6 +46,9 @@ class MemberSummary(Reply):
     )
     suspended_until: MonthField | None = Field(None, description="When contributions start again.")
     merged_into: str | None = None
+    returned_payments: Booked = Field(
+        Decimal("0.00"), description="Came back from the bank, and is owed to its payees today."
+    )
 
 
 class MembersImport(Reply):

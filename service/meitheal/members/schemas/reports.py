@@ -18,13 +18,25 @@ class Payment(Reply):
     member: str
     type: str = Field(
         description="pension, lif_instalment, protection_fund, gratuity, death, withdrawal, "
-        "transfer_out, opt_out_refund, arrears, adjustment or wind_up; or refund, which is not a benefit."
+        "transfer_out, opt_out_refund, arrears, adjustment or wind_up; or refund or reissue, which "
+        "are not among the month's benefits."
     )
     amount: Booked
     beneficiary: str | None
     payee_type: str | None = Field(
-        None, description="member, estate, beneficiary, other_scheme, or payers: those who paid in."
+        None,
+        description="member, estate, beneficiary, other_scheme, employer or state; or payers, for "
+        "a sum that `by_payee` splits among those who paid it in.",
     )
+    id: str | None = Field(
+        None, description="Null until the month is dealt. It fits a bank's payment reference."
+    )
+    payee: str | None = Field(
+        None,
+        description="The reference of the member, for them or their estate; the beneficiary; or "
+        "the employer's reference. With no name on record, it repeats `payee_type`. Null for payers.",
+    )
+    reissue_of: str | None = Field(None, description="The `id` of the payment that came back.")
 
 
 class Refund(Reply):

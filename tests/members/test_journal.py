@@ -1,0 +1,195 @@
+"""The journal balances, and adds up to figures that are reported by other means."""
+
+import csv
+import io
+import random
+from collections import Counter, defaultdict
+from decimal import Decimal
+
+from tests.support.service import Ledger, Scheme, ok, refused, tamper
+from tests.support.twin_ledgers import MONTHS, Twins, month_at
+
+RECONCILED = ("pension_accounts", "lif_accounts", "protection_fund")
+RECONCILED += ("suspense_account", "rounding_account")
+
+
+def entries(scheme, month):
+    """By entry and account: debits less credits."""
+    found = defaultdict(dict)
+    for line in scheme.items(f"months/{month}/journal"):
+        debit, credit = Decimal(line["debit"]), Decimal(line["credit"])
+        assert min(debit, credit) == 0 < max(debit, credit), line
+        assert line["account"] not in found[line["entry"]], line
+        found[line["entry"]][line["account"]] = debit - credit
+    assert [name for name, amounts in found.items() if sum(amounts.values())] == []
+    return found
+
+
+def assert_adds_up(scheme):
+    """In every month. Returns the names of the entries that were seen."""
+    balances, names, terms = Counter(), set(), ok(scheme.get())
+    months = [each for each in scheme.items("months") if each["status"] == "declared"]
+    for month in months:
+        for name, amounts in entries(scheme, month["month"]).items():
+            balances.update(amounts)
+            names.add(name)
+        assert balances["fund_assets"] == Decimal(month["market_value"]), month
+        assert balances["buffer_assets"] == Decimal(month["buffer_balance"]), month
+        assert -sum(balances[name] for name in RECONCILED) == Decimal(month["smoothed_value"])
+        assert (
+            balances["bank"] == -balances["returned_payments"] >= 0 == balances["refunds_payable"]
+        )
+        if isinstance(scheme, Ledger):
+            reconciliation = ok(scheme.get(f"months/{month['month']}/reconciliation"))
+            for name in RECONCILED:
+                assert -balances[name] == Decimal(reconciliation[name]), (name, month["month"])
+    if scheme.get("wind-up").is_success:
+        for name, amounts in entries(scheme, terms["open_month"]).items():
+            balances.update(amounts)
+            names.add(name)
+        assert not any(
+            balances[name] for name in (*RECONCILED, "fund_assets", "buffer_assets", "bank")
+        )
+    return names
+
+
+def test_a_month_of_posted_totals_as_an_accountant_would_book_it(api):
+    opening = {"smoothed_value": 120_000, "market_value": 100_000, "buffer_balance": 1000}
+    scheme = Scheme.create(api, opening=opening | {"months_elapsed": 300})
+    # The fund meets 100/120 of a net exit of 12,000. The buffer has only half of the rest.
+    ok(scheme.month("2020-01", 3000, 15_000, 95_960))
+    # The charge is 0.5% a year of 96,000. The return is 1% of 95,960/108,000 + 99% of 1.00333 − 1.
+    assert entries(scheme, "2020-01") == {
+        "opening_balances": {
+            "fund_assets": 100_000,
+            "buffer_assets": 1000,
+            "smoothing_reserve": 19_000,
+            "pension_accounts": -120_000,
+        },
+        "contributions": {"bank": 3000, "pension_accounts": -3000},
+        "benefits": {"pension_accounts": 15_000, "bank": -15_000},
+        "dealing": {"bank": 10_000, "fund_assets": -10_000},
+        "buffer_transfer": {"bank": 2000, "buffer_assets": -2000},
+        "external_support": {"buffer_assets": 1000, "external_support": -1000},
+        "investment_return": {"fund_assets": 6000, "investment_return": -6000},
+        "management_charge": {"management_charge": 40, "fund_assets": -40},
+        "buffer_funding": {"buffer_assets": 16, "management_charge": -16},
+        "interest": {"interest_credited": 236, "pension_accounts": -236},
+    }
+    for month in ("2019-12", "2020-02"):
+        refused(scheme.get(f"months/{month}/journal"), 409, "month_not_declared")
+
+
+def test_corrections_safeguards_and_carried_values_add_up(api):
+    opening = {"smoothed_value": 130_000, "market_value": 100_000, "buffer_balance": 500}
+    guards = {"fund_pays_shortfall": True, "ratio_cap": "1.25"}
+    scheme = Scheme.create(api, opening=opening, safeguards=guards)
+    ok(scheme.month("2020-01", 1000, 0, 99_000, buffer_value=480))
+    ok(scheme.post("months/2020-01/corrections", market_value=98_000, reason="A late price"))
+    ok(scheme.month("2020-02", 0, 20_000, 80_000))
+    ok(scheme.put("months/2020-03/cashflow", contributions=500, benefits=0))
+    ok(scheme.post("months/2020-03/dealing"))
+    ok(scheme.post("months/2020-02/corrections", market_value=81_000, reason="Once dealt"))
+    ok(scheme.month("2020-03", 500, 0, 82_000))
+    assert entries(scheme, "2020-02")["market_value_correction"]["fund_assets"] == -1000
+    assert assert_adds_up(scheme) >= {"shortfall_from_fund", "buffer_return"}
+
+    quarterly = Scheme.create(api, opening=opening, valuation_every_months=3)
+    for month, value in (("2020-01", None), ("2020-02", None), ("2020-03", 97_000)):
+        ok(quarterly.month(month, 100, 900, value))
+    assert assert_adds_up(quarterly) >= {"carried_return", "investment_return"}
+
+
+def split_payments(ledger, month):
+    """Each has one payee and its own id, and together they come to the payments that are whole."""
+    whole, split = (ledger.items(f"months/{month}/payments", by_payee=it) for it in (False, True))
+    sums = Counter()
+    for sign, rows in ((1, whole), (-1, split)):
+        for each in rows:
+            sums[each["member"], each["type"]] += sign * Decimal(each["amount"])
+    assert not any(sums.values()) and all(each["payee"] for each in split)
+    assert len({each["id"] for each in split}) == len(split)
+    return split
+
+
+def test_a_history_with_every_kind_of_restatement_adds_up_to_the_reconciliation(api, thorough):
+    twins = Twins(api, size=500 if thorough else 64, seed=0)
+    seen = twins.run()
+    kinds = ["late payroll", "pay that never came", "refunded", "enrolled twice", "wrong merge"]
+    kinds += ["event that never was", "missed event", "backdated event", "recovery", "funding"]
+    assert [kind for kind in kinds if not seen[kind]] == []
+
+    # A payment of each type and payee comes back, and is paid again. Then the scheme is wound up.
+    ledger, valuation = twins.mistaken.ledger, {"market_value": twins.mistaken.value}
+    payments = [it for number in range(MONTHS + 1) for it in split_payments(ledger, month_at(number))]
+    for each in {(it["type"], it["payee_type"]): it for it in payments}.values():
+        ok(ledger.post(f"payments/{each['id']}/return", amount=each["amount"]), 201)
+        ok(ledger.post(f"payments/{each['id']}/reissue", despite_debt=True), 201)
+    last = f"months/{month_at(MONTHS + 1)}"
+    ok(ledger.put(last, **valuation, bond_yield=0, confirm_outlier=True))
+    ok(ledger.post(f"{last}/corrections", market_value=twins.mistaken.value - 9, reason="r"))
+    ok(ledger.post("wind-up"), 201)
+    assert ok(ledger.get("verification", from_month=month_at(MONTHS + 1)))["ok"]
+    names = assert_adds_up(ledger)
+    assert names >= {"restated_interest", "restated_pension", "restated_employer_contribution"}
+    assert names >= {"arrears", "refund", "refund_over_cap", "recovery", "suspense_funding"}
+    assert names >= {"lif_entry", "lif_instalment", "lif_deduction", "protection_fund"}
+    assert names >= {"payment_return", "reissue", "market_value_correction", "wind_up"}
+
+
+def test_a_ledgers_entries_name_each_account(taking_on):
+    insured = {
+        "opening_balance": 6000,
+        "pension": 25,
+        "lif_entry_month": "2004-02",
+        "lif_payout": 40,
+    }
+    worker = {"date_of_birth": "1980-01-01", "opening_balance": 1000}
+    terms = {"opening": {"protection_fund": 500}, "member_rules": {"earnings_cap": 2000}}
+    ledger = taking_on(terms, ann=insured, bob=worker)
+    ok(ledger.payroll("2020-01", {"bob": 3000}))
+    ledger.declare("2020-01")
+    found = entries(ledger, "2020-01")
+    assert found["opening_balances"] == {
+        "fund_assets": 7500,
+        "pension_accounts": -7000,
+        "protection_fund": -500,
+    }
+    assert found["state_contribution"] == {"bank": 30, "pension_accounts": -30}  # 1.5% of 2,000
+    assert found["refund_over_cap"] == {"refunds_payable": 105, "bank": -105}  # 10.5% of 1,000
+    assert found["pension"] == {"pension_accounts": 25, "bank": -25}
+    assert found["protection_fund"] == {"protection_fund": 40, "bank": -40}
+
+    pension = ledger.items("months/2020-01/payments")[0]["id"]
+    ok(ledger.post(f"payments/{pension}/return"))
+    ledger.declare("2020-02")
+    ok(ledger.post(f"payments/{pension}/return/reversal", reason="Wrong"))
+    ledger.declare("2020-03")
+    assert entries(ledger, "2020-02")["payment_return"] == {"bank": 25, "returned_payments": -25}
+    assert entries(ledger, "2020-03")["payment_return_reversal"] == {
+        "returned_payments": 25,
+        "bank": -25,
+    }
+
+
+def test_many_months_come_as_pages_or_as_one_file(api):
+    scheme = Scheme.create(api)
+    assert scheme.items("journal") == []
+    for month, value in (("2020-01", 1000), ("2020-02", 2100), ("2020-03", 2900)):
+        ok(scheme.month(month, 1000, 0, value))
+    lines = [it for n in (1, 2, 3) for it in scheme.items(f"months/2020-0{n}/journal")]
+    assert scheme.items("journal", limit=7, from_month="2000-01", to_month="2030-01") == lines
+    february = scheme.items("journal", from_month="2020-02", to_month="2020-02")
+    dates = {each["entry"]: each["date"] for each in february}
+    assert (dates["contributions"], dates["interest"]) == ("2020-02-01", "2020-02-29")
+    file = scheme.send("GET", "journal", headers={"Accept": "text/csv"}).content.decode("utf-8-sig")
+    assert list(csv.DictReader(io.StringIO(file))) == lines
+    refused(scheme.get("journal", from_month="2020-02", to_month="2020-01"), 422, "invalid_request")
+
+
+def test_rows_that_were_altered_give_no_journal(taking_on, sql):
+    for column in ("pension_paid", "interest"):
+        ledger = taking_on(ann={"opening_balance": 6000, "pension": 25})
+        ledger.declare("2020-01")
+        tamper(sql, ledger, f"UPDATE pension_accounts SET {column} = 1 WHERE true")
+        assert ledger.get("months/2020-01/journal").json()["code"] == "history_damaged"
