@@ -2,7 +2,6 @@
 
 import csv
 import io
-import random
 from collections import Counter, defaultdict
 from decimal import Decimal
 
@@ -121,7 +120,9 @@ def test_a_history_with_every_kind_of_restatement_adds_up_to_the_reconciliation(
 
     # A payment of each type and payee comes back, and is paid again. Then the scheme is wound up.
     ledger, valuation = twins.mistaken.ledger, {"market_value": twins.mistaken.value}
-    payments = [it for number in range(MONTHS + 1) for it in split_payments(ledger, month_at(number))]
+    payments = [
+        it for number in range(MONTHS + 1) for it in split_payments(ledger, month_at(number))
+    ]
     for each in {(it["type"], it["payee_type"]): it for it in payments}.values():
         ok(ledger.post(f"payments/{each['id']}/return", amount=each["amount"]), 201)
         ok(ledger.post(f"payments/{each['id']}/reissue", despite_debt=True), 201)

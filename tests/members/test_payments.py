@@ -6,7 +6,7 @@ from decimal import Decimal
 
 import pytest
 
-from tests.support.service import Ledger, ok, refused, tamper, unique
+from tests.support.service import ok, refused, tamper
 
 PENSIONER = {"opening_balance": 60_000, "pension": 250}
 RATES = {"employee": "0.03", "employer": "0.02", "state": "0.01"}

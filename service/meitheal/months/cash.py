@@ -31,7 +31,9 @@ class CashSource:
     check: Callable[[Connection, SchemeState, Figures, LinkRecord], Iterable[Mismatch]]
 
 
-def _complete_ledger(connection: Connection, scheme: SchemeState, draft: Draft, is_dealing: bool) -> Draft:
+def _complete_ledger(
+    connection: Connection, scheme: SchemeState, draft: Draft, is_dealing: bool
+) -> Draft:
     draft = with_ledger_cash(connection, scheme, draft, is_dealing)
     return with_returned_payments(connection, scheme, draft)
 
