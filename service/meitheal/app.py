@@ -58,7 +58,7 @@ def create_app(database: Database | None) -> FastAPI:
     )
     app.state.database, app.state.settings = database, Settings()
     app.state.rate_limit = RateLimit(app.state.settings.requests_per_minute)
-    books = (schemes, months, demo, statements, members, pools, cdc, verification)
+    books = (schemes, months, demo, statements, members, journal, pools, cdc, verification)
     for feature in (*books, datasets, calculators, studies, webhooks, administration):
         app.include_router(feature.routes.router)
     app.include_router(health.router)
