@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 from contextlib import ExitStack
+from datetime import date
 from decimal import Decimal
 
 import httpx
@@ -166,6 +167,16 @@ def test_a_lost_reply_never_withdraws_two_reversals(client, unlucky, api):
     with pytest.raises(httpx.ReadError):
         unlucky.withdraw_contributions_reversal(*batch)
     assert [line.member for line in client.batch_lines(*batch) if line.reversal] == ["A"]
+
+
+def test_a_yearly_statement_comes_as_figures_or_as_a_page(client, api):
+    ledger = Ledger.create(api)
+    client.enrol(ledger.name, "A/1.", date(1990, 1, 1))
+    ledger.payroll("2020-01", {"A/1.": 1000})
+    ledger.declare("2020-01")
+    statement = client.annual_statement(ledger.name, "A/1.", 2020)
+    assert statement.contributions.total == 105
+    assert "<html" in client.annual_statement_page(ledger.name, "A/1.", 2020)
 
 
 class CutShort(httpx.SyncByteStream):

@@ -3,6 +3,7 @@
 `.ci/check-clients` runs the generators themselves.
 """
 
+import copy
 from typing import Annotated, Literal
 
 import pytest
@@ -11,10 +12,11 @@ from openapi_schema_validator import OAS30Validator, OAS31Validator
 from openapi_spec_validator import OpenAPIV30SpecValidator
 from pydantic import Field, create_model
 
-from meitheal.fields import Body, Money, Reply
+from meitheal.fields import Body, Money, MonthField, Reply
 from meitheal.http.contract import complete_contract
 from meitheal.http.contract_3_0 import as_version_3_0
 from meitheal.http.routing import FileBody, Routes
+from tests.support.contract import breaks
 
 
 class Fee(Body):
@@ -48,7 +50,7 @@ def contract():
     namesake = create_model("Receipt", __base__=Body, number=int)
 
     @routes.put("/order", "operator")
-    def put_order(order: Order) -> Receipt: ...
+    def put_order(order: Order, month: MonthField | None = None) -> Receipt: ...
 
     listed = create_model("Receipts", __base__=Body, items=list[namesake])
 
@@ -91,11 +93,22 @@ def test_a_generated_client_is_given_no_default_to_send(schemas):
     assert [name for name, field in receipt.items() if "default" in field] == ["status"]
 
 
+def test_a_changed_default_still_counts_as_a_break(contract):
+    changed = copy.deepcopy(contract)
+    changed["components"]["schemas"]["Order"]["properties"]["size"]["x-default"] = 4
+    assert breaks(contract, changed) == ["put /v1/order.application/json.size: default changed"]
+
+
 def test_version_3_0_is_valid_and_still_shows_a_file_s_example(contract):
     older = as_version_3_0(contract)
     OpenAPIV30SpecValidator(older).validate()
     body = older["paths"]["/v1/receipts"]["put"]["requestBody"]["content"]["text/csv"]
     assert body == {"schema": {"type": "string"}, "example": "number\n1\n"}
+
+
+def test_version_3_0_gives_the_docs_page_nothing_to_put_in_an_optional_parameter(contract):
+    (month,) = as_version_3_0(contract)["paths"]["/v1/order"]["put"]["parameters"]
+    assert month["schema"].keys() == {"type", "pattern", "nullable", "title"}
 
 
 @pytest.mark.parametrize(

@@ -17,6 +17,7 @@ from meitheal.client.payrolls import PayrollMethods
 from meitheal.client.plans import PlanMethods
 from meitheal.client.pools import PoolMethods
 from meitheal.client.schemes import SchemeMethods
+from meitheal.client.statements import StatementMethods
 from meitheal.client.studies import StudyMethods
 from meitheal.client.uploads import File, Rows
 from meitheal.fields.validation import Problem
@@ -68,6 +69,7 @@ class Client(
     SchemeMethods,
     MemberMethods,
     PayrollMethods,
+    StatementMethods,
     PoolMethods,
     PlanMethods,
     HistoryMethods,

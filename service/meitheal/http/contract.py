@@ -39,6 +39,7 @@ def complete_contract(app: FastAPI) -> None:
     def older() -> str:
         return json.dumps(as_version_3_0(openapi()))
 
+    # On the event loop, like /openapi.json, so that neither is served while half complete.
     @app.get(DOCS_CONTRACT, include_in_schema=False)
     async def for_the_docs_page() -> Response:
         return Response(older(), media_type="application/json")

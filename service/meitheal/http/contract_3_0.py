@@ -2,7 +2,7 @@
 
 import json
 
-from meitheal.http.contract_schemas import Json, every_schema, parameters, request_bodies
+from meitheal.http.contract_schemas import Json, every_schema, parameters, request_bodies, within
 
 _KEYWORDS = {
     *("$ref", "title", "description", "default", "example", "deprecated", "readOnly", "writeOnly"),
@@ -31,6 +31,9 @@ def as_version_3_0(contract: Json) -> Json:
         for keyword in [each for each in schema if each not in _KEYWORDS and each[:2] != "x-"]:
             del schema[keyword]
     for parameter in parameters(older):
+        # Swagger UI would send the type's example, in place of the route's own or of nothing.
+        for schema in within(parameter["schema"]):
+            schema.pop("example", None)
         # A parameter is left out, never null, so its menu should not offer that.
         if None in (choices := parameter["schema"].get("enum", [])):
             choices.remove(None)
