@@ -21,13 +21,7 @@ class Interrupted(Exception):
 
 
 def defer(connection: Connection, queue: str, task: str, **arguments: str) -> None:
-    from procrastinate.exceptions import ConnectorException
-
-    try:
-        _jobs().configure_task(task, queue=queue, connection=driver(connection)).defer(**arguments)
-    except ConnectorException as error:
-        # The driver's own error, so that an outage here is answered like one anywhere else.
-        raise error.__cause__ or error from None
+    _jobs().configure_task(task, queue=queue, connection=driver(connection)).defer(**arguments)
 
 
 def defer_once(connection: Connection, queue: str, task: str, **arguments: str) -> None:
