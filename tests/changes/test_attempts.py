@@ -54,6 +54,7 @@ def attempt(receiver, answer, seconds=60):
         ("https://ledger.invalid:99999/", Invalid),
         ("https://ledger.invalid:x/", Invalid),
         ("https://xn--/", Invalid),
+        ("https://[2001:db8::1%25é]/", Invalid),
         ("https://ledger.invalid/a\r\nb", Invalid),
     ],
 )

@@ -19,7 +19,8 @@ def read_url(text: str) -> httpx.URL:
     """By the library that sends, so that the host which is checked is the host which is called."""
     try:
         url = httpx.URL(text)
-        is_whole = url.scheme in _DEFAULT_PORTS and url.host and not any(map(str.isspace, text))
+        has_host = url.host and url.raw_host  # each raises on some names that cannot be encoded
+        is_whole = url.scheme in _DEFAULT_PORTS and has_host and not any(map(str.isspace, text))
     except (httpx.InvalidURL, ValueError):
         is_whole = False
     if not is_whole or not (url.port is None or 0 < url.port < 2**16):
