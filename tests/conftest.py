@@ -50,7 +50,11 @@ def database_url(postgres):
 
 @pytest.fixture(scope="session")
 def service(postgres):
-    with new_database(postgres) as url, Service(database_url=url, worker=True) as running:
+    with (
+        new_database(postgres) as url,
+        Service(database_url=url) as running,
+        running.running_worker(),
+    ):
         yield running
 
 

@@ -51,7 +51,7 @@ def test_a_running_embedded_database_moves_whole_to_another_server(
 def test_a_released_database_migrates_verifies_and_carries_on(database_url, file):
     restored = run_command("restore", file, database_url=database_url)
     assert "4 verified, 0 failed" in restored.stdout, restored.stderr
-    with Service("--demo", database_url=database_url, worker=True) as service:
+    with Service("--demo", database_url=database_url) as service, service.running_worker():
         api = service.api
         assert "not empty" in service.output and all(contents(service))
         Ledger(api, "/v1/schemes/invented-ledger").with_members("new").declare("2020-07")

@@ -174,7 +174,8 @@ def test_a_simulation_prices_the_guarantee_and_reports_what_transfers_cost(api):
     phased, at_once = found["transfers"]["phased"], found["transfers"]["at_once"]
     assert at_once["cost_to_other_members"] > max(phased["cost_to_other_members"], 0)
     assert phased["peak_leverage"]["p95"] > at_once["peak_leverage"]["p99_5"] == 0
-    assert "guarantee is worth" in report(api, study) and "Peak leverage" in report(api, study)
+    page = report(api, study)
+    assert "guarantee is worth" in page and "Peak leverage" in page
 
 
 def test_a_request_that_an_earlier_release_stored_is_still_recognised(api, sql):

@@ -1,14 +1,8 @@
-import subprocess
-import sys
-from contextlib import contextmanager
-
 import psycopg
 import pytest
-from distributed import LocalCluster
 
 from tests.support.service import (
     Service,
-    environment,
     finished,
     new_database,
     ok,
@@ -36,15 +30,13 @@ def idle(postgres):
         yield service
 
 
-@contextmanager
+@pytest.fixture(scope="module")
+def undisturbed(api):
+    return run_study(api, **LONG)["result"]
+
+
 def worker(service, cores=1, **settings):
-    command = [sys.executable, "-m", "meitheal", "worker", "--cores", str(cores)]
-    process = subprocess.Popen(command, env=environment(**service.settings, **settings))
-    try:
-        yield process
-    finally:
-        process.terminate()
-        process.wait(60)
+    return service.running_worker("--cores", cores, **settings)
 
 
 def under_way(api, **inputs):
@@ -54,6 +46,8 @@ def under_way(api, **inputs):
 
 
 def test_results_are_identical_on_one_core_on_several_and_on_dask(idle, api):
+    from distributed import LocalCluster  # slow to load, and no other test needs it
+
     def results(api):
         return [run_study(api, **inputs)["result"] for inputs in (CHUNKED, SEARCH)]
 
@@ -94,7 +88,7 @@ def test_a_search_shows_its_progress_stage_by_stage_and_can_be_cancelled(api):
 
 
 @pytest.mark.parametrize("ending", ["kill", "terminate"])
-def test_another_worker_finishes_the_study_of_one_that_was_stopped(idle, api, ending):
+def test_another_worker_finishes_the_study_of_one_that_was_stopped(idle, undisturbed, ending):
     with worker(idle) as first:
         path = under_way(idle.api, **LONG)
         getattr(first, ending)()
@@ -102,7 +96,7 @@ def test_another_worker_finishes_the_study_of_one_that_was_stopped(idle, api, en
     assert ok(idle.api.get(path))["status"] == {"kill": "running", "terminate": "queued"}[ending]
     with worker(idle, cores=2):
         rescued = finished(idle.api, path.rpartition("/")[2])
-    assert rescued["result"] == run_study(api, **LONG)["result"]
+    assert rescued["result"] == undisturbed
 
 
 def test_an_outage_does_not_count_as_an_attempt(idle):

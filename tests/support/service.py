@@ -87,6 +87,16 @@ class Service:
         grant = {"role": role, "schemes": schemes}
         return self.client(ok(self.api.put(f"/v1/keys/{unique(role)}", json=grant))["secret"])
 
+    @contextmanager
+    def running_worker(self, *arguments, **settings):
+        """A worker beside the service, which starts sooner than the one of `worker=True`."""
+        process = forks.start(["worker", *arguments], environment(**self.settings | settings))
+        try:
+            yield process
+        finally:
+            process.terminate()
+            process.wait(60)
+
     def kill(self):
         self.process.kill()
         self.process.wait()
