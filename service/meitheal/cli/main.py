@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from meitheal import __version__
+import meitheal
 from meitheal.cli.lazy import lazy_group
 from meitheal.errors import Refusal, SetupError
 
@@ -39,7 +39,7 @@ def _options(
 ) -> None:
     """Meitheal runs collective pension schemes."""
     if version:
-        print(__version__)
+        print(meitheal.__version__)
         raise typer.Exit
 
 
