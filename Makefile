@@ -8,7 +8,7 @@ demo: $(INSTALLED)
 	@$(BIN)/meitheal demo
 
 test: $(INSTALLED)
-	$(BIN)/pytest -q -n 2 --dist loadfile
+	$(BIN)/pytest -q -n 2 --dist loadfile --no-loadscope-reorder $(PYTEST_FLAGS)
 
 check: $(INSTALLED)
 	$(BIN)/ruff check

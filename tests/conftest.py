@@ -31,6 +31,11 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 REAL_DATA = Path(__file__).parents[2] / "shared" / "data"
+# These run first, so that no core is left with one of them at the end while the other is idle.
+LONGEST_FILES = """
+    test_contract test_whole_lives test_twins test_browser test_state_machine test_workers
+    test_dialects test_sealed_history test_studies test_backup test_damaged_files test_faults
+""".split()  # noqa: SIM905
 
 
 @pytest.fixture(scope="session")
@@ -38,7 +43,11 @@ def postgres():
     if url := os.environ.get("MEITHEAL_TEST_DATABASE_URL"):
         yield url
         return
-    with TemporaryDirectory(dir="/tmp") as folder, EmbeddedServer(Path(folder)) as server:
+    # No test kills this server: those that kill one start their own, with fsync on.
+    with (
+        TemporaryDirectory(dir="/tmp") as folder,
+        EmbeddedServer(Path(folder), fsync="off") as server,
+    ):
         yield server.url
 
 
@@ -99,7 +108,11 @@ def thorough(request):
 
 
 def pytest_collection_modifyitems(items):
+    places = {name: place for place, name in enumerate(LONGEST_FILES)}
+    items.sort(key=lambda item: places.get(item.path.stem, len(places)))
     for item in items:
+        if "browser" in item.fixturenames:
+            item.add_marker("browser")
         if "postgres" in item.fixturenames:
             item.add_marker("database")
         if "thorough" in item.fixturenames:

@@ -36,7 +36,8 @@ _SETTINGS = {
 
 
 class EmbeddedServer:
-    def __init__(self, data_dir: Path) -> None:
+    def __init__(self, data_dir: Path, **settings: str) -> None:
+        self._settings = _SETTINGS | settings
         self._files = Installation(data_dir)
         self._stopping = threading.Event()
         self._failure: Exception | None = None
@@ -78,7 +79,7 @@ class EmbeddedServer:
     def _run_server(self) -> None:
         self._files.create_cluster()
         socket_dir = self._files.make_socket_dir()
-        settings = {**_SETTINGS, "unix_socket_directories": str(socket_dir)}
+        settings = {**self._settings, "unix_socket_directories": str(socket_dir)}
         command: list[Path | str] = [self._files.program("postgres"), "-D", self._files.cluster]
         self._files.log.touch(mode=0o600)
         with self._files.log.open("ab") as log:
