@@ -8,12 +8,14 @@ from pathlib import Path
 from zipfile import ZipFile
 
 import psycopg
+import pytest
 
 from meitheal.app import create_app
 from meitheal.books.seals import personal_digest
 from meitheal.db.columns import metadata
 from meitheal.kernel.rules_versions import RULES_VERSION
-from tests.support.service import Ledger, Plan, Scheme, Service, ok, run_command
+from tests.support import forks
+from tests.support.service import Ledger, Plan, Scheme, Service, environment, ok, run_command
 
 ROOT = Path(__file__).parents[2]
 PATHS = {"scheme": "schemes", "survival pool": "survival-pools", "CDC plan": "cdc-plans"}
@@ -172,13 +174,27 @@ def later_release(folder):
     return folder / "service"
 
 
+def python_path(source):
+    return f"{source}{os.pathsep}{os.environ.get('PYTHONPATH', '')}"
+
+
+@pytest.fixture(scope="module")
+def later_paths(tmp_path_factory):
+    """The `PYTHONPATH` of the later release, and of one whose new formula has no new version."""
+    sound, unversioned = (later_release(tmp_path_factory.mktemp("later")) for _ in range(2))
+    cycle = unversioned / "meitheal" / "kernel" / "cycle.py"
+    cycle.write_text(cycle.read_text().replace(f"rules_version > {RULES_VERSION}", "rules_version"))
+    forks.allow(environment() | {"PYTHONPATH": python_path(sound)})
+    return python_path(sound), python_path(unversioned)
+
+
 def test_old_links_verify_under_new_fields_and_a_new_formula(
-    every_record, tmp_path, monkeypatch, database_url
+    every_record, later_paths, tmp_path, monkeypatch, database_url
 ):
     assert run_command("backup", tmp_path / "now.zip", **every_record.settings).returncode == 0
     before = run_command("verify", **every_record.settings).stdout
-    source = later_release(tmp_path)
-    monkeypatch.setenv("PYTHONPATH", f"{source}{os.pathsep}{os.environ.get('PYTHONPATH', '')}")
+    sound, unversioned = later_paths
+    monkeypatch.setenv("PYTHONPATH", sound)
     restored = run_command("restore", tmp_path / "now.zip", database_url=database_url)
     assert restored.returncode == 0 and restored.stdout.endswith(before), restored
     with Service(database_url=database_url) as later:
@@ -196,8 +212,7 @@ def test_old_links_verify_under_new_fields_and_a_new_formula(
         assert '"later":7' in new.items("links")[0]["payload"]
 
     # The same change with no new version leaves every seal whole, and fails on the figures.
-    cycle = source / "meitheal" / "kernel" / "cycle.py"
-    cycle.write_text(cycle.read_text().replace(f"rules_version > {RULES_VERSION}", "rules_version"))
+    monkeypatch.setenv("PYTHONPATH", unversioned)
     with Service(database_url=database_url) as later:
         totals = totals.using(later.api)
         assert ok(totals.get("verification", depth="seals"))["ok"]

@@ -13,11 +13,21 @@ from meitheal.verification.kinds import verify
 from tests.support.service import Ledger, Service, ok, refused, tamper, unique, wait_until
 
 
-@pytest.fixture
-def example(api):
+def new_example(api):
     name = unique("example")
     ok(api.put(f"/v1/example-ledgers/{name}"), 201)
     return Ledger(api, f"/v1/schemes/{name}")
+
+
+@pytest.fixture
+def example(api):
+    return new_example(api)
+
+
+@pytest.fixture(scope="module")
+def intact(api):
+    """One example for all the tests that change nothing."""
+    return new_example(api)
 
 
 MARCH = "WHERE month = '2020-03-01'"
@@ -35,8 +45,8 @@ MARCH = "WHERE month = '2020-03-01'"
         "TRUNCATE movements",
     ],
 )
-def test_the_database_refuses_to_change_declared_member_rows(example, sql, statement):
-    (number,) = sql.execute("SELECT id FROM books WHERE name = %s", [example.name]).fetchone()
+def test_the_database_refuses_to_change_declared_member_rows(intact, sql, statement):
+    (number,) = sql.execute("SELECT id FROM books WHERE name = %s", [intact.name]).fetchone()
     with pytest.raises(psycopg.errors.RestrictViolation, match="append-only"):
         sql.execute(statement.format(id=number))
 
@@ -83,26 +93,26 @@ def test_no_month_is_dealt_from_accounts_that_do_not_add_up(example, sql):
     refused(example.post("months/2020-07/dealing"), 409, "history_damaged")
 
 
-def test_results_and_hashes_do_not_depend_on_the_size_of_a_slice(service, example, monkeypatch):
+def test_results_and_hashes_do_not_depend_on_the_size_of_a_slice(service, intact, monkeypatch):
     monkeypatch.setattr(bulk, "SLICE", 3)
     database = Database(service.settings["database_url"])
     with database.reading() as connection:
-        assert verify(connection, "scheme", example.name, VerificationScope()).ok
+        assert verify(connection, "scheme", intact.name, VerificationScope()).ok
     database.close()
 
 
-def test_lists_are_the_same_in_pages_and_as_csv(example):
+def test_lists_are_the_same_in_pages_and_as_csv(intact):
     for path in (
         "months/2020-06/credits",
         "months/2020-06/payments",
         "months/2020-07/payments",
         "members",
     ):
-        whole = example.items(path)
-        assert example.items(path, limit=1) == whole
-        lines = example.send("GET", path, headers={"Accept": "text/csv"}).text.splitlines()
+        whole = intact.items(path)
+        assert intact.items(path, limit=1) == whole
+        lines = intact.send("GET", path, headers={"Accept": "text/csv"}).text.splitlines()
         assert lines[1:] == [",".join(value or "" for value in item.values()) for item in whole]
-    for row in example.items("months/2020-02/credits"):
+    for row in intact.items("months/2020-02/credits"):
         opening, paid_in, events, paid, interest, deduction, closing = map(
             Decimal, list(row.values())[2:]
         )

@@ -24,33 +24,35 @@ _PRELOADED = [
     *("alembic.command", "uvicorn", "uvloop", "matplotlib.figure", "xlsxwriter"),
     "sqlalchemy.dialects.postgresql.psycopg",
 ]
-_sending = threading.Lock()
+_servers, _sending = {}, threading.Lock()
 
 
 def _read_at_start(variables):
     """What Python and the libraries read as they load, which is too late to tell a fork."""
     prefixes = ("PYTHON", "POLARS_", "PROMETHEUS_", "LC_", "LANG", "TZ", "LD_")
-    return {name: value for name, value in variables.items() if name.startswith(prefixes)}
+    return frozenset(each for each in variables.items() if each[0].startswith(prefixes))
 
 
-_ORIGINAL = dict(os.environ)
+def allow(variables):
+    """Lets commands with this `PYTHONPATH`, or the like, be forked. The code there must not change."""
+    _servers.setdefault(_read_at_start(variables), cache(lambda: _start_server(variables)))
 
 
 def start(arguments, variables, stdout=None, stderr=None, afresh=False):
     """Like `subprocess.Popen`, in text mode. `afresh` starts a new interpreter, as a user does."""
-    arguments = [str(each) for each in arguments]
+    arguments, server = [str(each) for each in arguments], _servers.get(_read_at_start(variables))
     is_unusual = stderr == subprocess.PIPE or subprocess.DEVNULL in (stdout, stderr)
-    if afresh or is_unusual or _read_at_start(variables) != _read_at_start(_ORIGINAL):
+    if afresh or is_unusual or not server:
         return subprocess.Popen(
             [*COMMAND, *arguments], env=variables, stdout=stdout, stderr=stderr, text=True
         )
-    return Fork(arguments, variables, stdout, stderr)
+    return Fork(server, arguments, variables, stdout, stderr)
 
 
 class Fork:
     """The part of `subprocess.Popen` that tests use."""
 
-    def __init__(self, arguments, variables, stdout, stderr):
+    def __init__(self, server, arguments, variables, stdout, stderr):
         self.args, self.stdout, self.returncode = [*COMMAND, *arguments], None, None
         if stdout == subprocess.PIPE:
             reading, stdout = os.pipe()
@@ -59,7 +61,7 @@ class Fork:
         errors = output if stderr == subprocess.STDOUT else _descriptor(stderr, 2)
         ours, theirs = socket.socketpair()
         with _sending, theirs:
-            socket.send_fds(_server(), [b"."], [theirs.fileno(), output, errors])
+            socket.send_fds(server().requests, [b"."], [theirs.fileno(), output, errors])
         if self.stdout:
             os.close(stdout)
         with ours:
@@ -95,14 +97,13 @@ def _descriptor(file, default):
     return default if file is None else file if isinstance(file, int) else file.fileno()
 
 
-@cache
-def _server():
-    """The socket to the process that is forked. That process ends when this one does."""
+def _start_server(variables):
+    """The process that is forked. It ends when this one does."""
     ours, theirs = socket.socketpair()
     with theirs:
-        command = [sys.executable, "-P", __file__]
-        _server.process = subprocess.Popen(command, env=_ORIGINAL, stdin=theirs)
-    return ours
+        server = subprocess.Popen([sys.executable, "-P", __file__], env=variables, stdin=theirs)
+    server.requests = ours
+    return server
 
 
 def _serve():
@@ -155,3 +156,5 @@ def _run(channel, output, errors):
 
 if __name__ == "__main__":
     _run(*_serve())
+else:
+    allow(dict(os.environ))
