@@ -40,12 +40,13 @@ _DRAWING = threading.Lock()  # matplotlib's settings are global
 def svg(chart: Chart | Scatter) -> Markup:
     # Imported here, because it is slow and most processes never draw.
     import matplotlib
+    from matplotlib.backends.backend_svg import FigureCanvasSVG
     from matplotlib.figure import Figure
+    from matplotlib.layout_engine import ConstrainedLayoutEngine
 
     with _DRAWING, matplotlib.rc_context({**_STYLE, "svg.hashsalt": chart.title}):
-        figure = Figure(
-            figsize=(7.2, 3.1 if isinstance(chart, Chart) else 3.8), layout="constrained"
-        )
+        figure = Figure(figsize=(7.2, 3.1 if isinstance(chart, Chart) else 3.8), dpi=72)
+        FigureCanvasSVG(figure)
         axes = figure.subplots()
         if isinstance(chart, Chart):
             _draw_lines(axes, chart)
@@ -53,6 +54,8 @@ def svg(chart: Chart | Scatter) -> Markup:
             _draw_points(axes, chart)
         longest = max(map(len, axes.get_legend_handles_labels()[1]), default=0)
         figure.legend(loc="outside lower center", ncols=4 if longest < 17 else 2, frameon=False)
+        # Done here, because a figure that lays itself out is drawn twice when it is saved.
+        ConstrainedLayoutEngine().execute(figure)
         file = io.StringIO()
         figure.savefig(
             file, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type"))
