@@ -20,7 +20,8 @@ SEARCH = {
     "cashflow": {"shape": "explicit", "amounts": [100] * 24 + [-40] * 24},
     "levers": {"ratio_cap": {"low": 1, "high": 1.5}},
 }
-LONG = {"kind": "simulation", "paths": 75_000, "years": 150}
+# Three chunks of about a second each, so that a test can act when the first is done.
+LONG = {"kind": "simulation", "paths": 75_000, "years": 75}
 
 
 @pytest.fixture(scope="module")
