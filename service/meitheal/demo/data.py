@@ -21,6 +21,9 @@ from meitheal.files.market import SeriesOptions, read_series
 from meitheal.files.table import table_of
 from meitheal.kernel.months import Month
 from meitheal.kernel.scenarios.market import generator
+from meitheal.members.inputs import enrol, payroll
+from meitheal.members.schemas.members import Enrolment
+from meitheal.members.schemas.payroll import Payroll, PayrollLine, PayrollOptions
 from meitheal.months import declare, post
 from meitheal.pools import members as pool_members
 from meitheal.pools import operations as pools
@@ -44,7 +47,7 @@ def fill(database: Database) -> str:
         work, chance = Work(connection, CONSOLE), generator(7)
         returns = np.expm1(chance.normal(0.005, 0.04, _MONTHS + 1)).round(4).tolist()
         _scheme(work, "invented-scheme", returns)
-        create_example(work, "invented-ledger")
+        _ledger(work, "invented-ledger")
         _pool(work, "invented-pool")
         _plan(work, "invented-plan", chance)
         _study(work, returns)
@@ -70,6 +73,27 @@ def _scheme(work: Work, name: str, returns: list[float]) -> None:
             declare.post_and_declare(
                 work, name, _START + offset, MonthInput(**dict(cash), market_value=_money(value))
             )
+
+
+def _ledger(work: Work, name: str) -> None:
+    """Its open month is half closed: new employers' payrolls are in, with a held and a late line."""
+    month = create_example(work, name).reply.open_month
+
+    def send(batch: str, earnings: dict[str, int], **options: object) -> None:
+        chosen = PayrollOptions.model_validate(options)
+        lines = [PayrollLine(member=who, earnings=Decimal(pay)) for who, pay in earnings.items()]
+        table = payroll.read_payroll(Payroll(items=lines), month, chosen)
+        payroll.post_batch(work, name, month, batch, table, chosen)
+
+    staff = {f"W-{100 + number}": 2_100 + 185 * number for number in range(1, 13)}
+    for number, member in enumerate(staff):
+        born = date(1998 - 3 * number, 1 + number, 2 + 2 * number)
+        enrol.enrol_member(work, name, member, Enrolment(date_of_birth=born))
+    lines = list(staff.items())
+    send("invented", {"example-worker": 3_200})
+    send("payroll", dict(lines[:7]), employer="bakery")
+    send("payroll", dict(lines[7:]) | {"W-131": 2_750}, employer="garage", on_error="hold")
+    send("overtime", {"example-worker": 450}, for_month=month - 2)
 
 
 def _pool(work: Work, name: str) -> None:

@@ -4,6 +4,7 @@ import hmac
 from collections.abc import Callable, Coroutine
 from http import HTTPStatus
 from typing import Any
+from urllib.parse import quote
 
 from fastapi import Request, Response
 from fastapi.exceptions import RequestValidationError
@@ -12,19 +13,22 @@ from fastapi.routing import APIRoute
 from pydantic import ValidationError
 from starlette.concurrency import run_in_threadpool
 
-from meitheal.errors import Forbidden, Refusal, Unauthenticated
+from meitheal.errors import Forbidden, Refusal, Unauthenticated, Unavailable
 from meitheal.fields.validation import invalid
-from meitheal.files.limits import MAX_DATASET_BYTES
-from meitheal.http.bodies import bounded
-from meitheal.http.guard import ROLE, admit
+from meitheal.http.bodies import MAX_JSON_BYTES, bounded
+from meitheal.http.guard import ALSO_ROLES, ROLE, admit
 from meitheal.http.problems import headers_of, status_of
 from meitheal.pages import sessions
+from meitheal.pages.forms import FORM_TOKEN
+from meitheal.pages.places import address
 from meitheal.web.render import render
 
 COOKIE = "meitheal"
 SIGN_IN = "/sign-in"
+# Settings of a route: the most that its form may hold, and the type that a download is given in.
+MAX_BYTES, ACCEPT = "x-max-bytes", "x-accept"
 
-_SMALL_FORM_BYTES = 4096
+_FORGED = "This form is out of date, or came from another site. Reload it."
 _HEADERS = {
     "Content-Security-Policy": "default-src 'none'; style-src 'self'; form-action 'self'; "
     "base-uri 'none'; frame-ancestors 'none'",
@@ -55,44 +59,43 @@ def see_other(path: str) -> Response:
     return RedirectResponse(path, 303)
 
 
+def address_of(request: Request) -> str:
+    query = request.scope["query_string"].decode("latin-1")
+    return quote(request.scope["path"]) + (f"?{query}" if query else "")
+
+
 class PageRoute(APIRoute):
     """One with no role is open to all."""
 
     created_status = 303
 
     def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
-        handle, role = super().get_route_handler(), (self.openapi_extra or {}).get(ROLE)
+        handle, settings = super().get_route_handler(), self.openapi_extra or {}
 
         async def guarded(request: Request) -> Response:
             token = request.cookies.get(COOKIE, "")
-            if role:
+            if role := settings.get(ROLE):
                 caller = await run_in_threadpool(
                     sessions.caller_of, request.app.state.database, token
                 )
-                admit(request, caller, role)
+                admit(request, caller, role, settings.get(ALSO_ROLES, ()))
             if request.method == "GET":
-                return await handle(request)
-            request = bounded(
-                request, MAX_DATASET_BYTES if role == "analyst" else _SMALL_FORM_BYTES
-            )
+                return await handle(_accepting(request, settings.get(ACCEPT)))
+            if not token or request.headers.get("sec-fetch-site", "same-origin") != "same-origin":
+                raise Forbidden(_FORGED)
+            request = bounded(request, settings.get(MAX_BYTES) or MAX_JSON_BYTES)
             async with request.form(max_files=1, max_fields=20) as form:
-                sent = ascii(form.get("form_token"))
-                is_foreign = request.headers.get("sec-fetch-site", "same-origin") != "same-origin"
-                if (
-                    is_foreign
-                    or not token
-                    or not hmac.compare_digest(sent, ascii(sessions.form_token(token)))
-                ):
-                    raise Forbidden(
-                        "This form is out of date, or came from another site. Reload it."
-                    )
+                sent = ascii(form.get(FORM_TOKEN))
+                if not hmac.compare_digest(sent, ascii(sessions.form_token(token))):
+                    raise Forbidden(_FORGED)
                 return await handle(request)
 
         async def shown(request: Request) -> Response:
             try:
                 response = await guarded(request)
             except Unauthenticated:
-                response = see_other(SIGN_IN)
+                asked = address_of(request)
+                response = see_other(address(SIGN_IN, next=asked != "/" and asked))
             except RequestValidationError as error:
                 fields = [{**each, "loc": each["loc"][1:]} for each in error.errors()]
                 response = _refusal(request, invalid(fields))
@@ -107,9 +110,22 @@ class PageRoute(APIRoute):
         return shown
 
 
+def _accepting(request: Request, media_type: str | None) -> Request:
+    """A link cannot send `Accept`, so a download's route says it for the browser."""
+    if media_type is None:
+        return request
+    others = [pair for pair in request.scope["headers"] if pair[0] != b"accept"]
+    request.scope["headers"] = [*others, (b"accept", media_type.encode())]
+    return Request(request.scope, request.receive)
+
+
 def _refusal(request: Request, refusal: Refusal) -> Response:
     status = status_of(type(refusal))
     title = "That could not be accepted" if status == 422 else HTTPStatus(status).phrase
-    response = page(request, "refusal.html", status, title=title, refusal=refusal)
+    # A write that lost its database may have committed first.
+    is_unchanged = request.method == "POST" and not isinstance(refusal, Unavailable)
+    response = page(
+        request, "refusal.html", status, title=title, refusal=refusal, is_unchanged=is_unchanged
+    )
     response.headers.update(headers_of(refusal))
     return response

@@ -4,8 +4,8 @@ from sqlalchemy import Connection
 
 from meitheal.cdc import operations
 from meitheal.db.paging import every_item
-from meitheal.pages.cells import alerts, amount, amounts_of, floats, rate, words
-from meitheal.web.document import Chart, Document, Facts, Lookup, Section, TableBlock
+from meitheal.pages.cells import alerts, amount, amounts_of, floats, member_lookup, rate, words
+from meitheal.web.document import Chart, Document, Facts, Section, TableBlock
 
 
 def plan_page(connection: Connection, name: str) -> Document:
@@ -52,7 +52,7 @@ def plan_page(connection: Connection, name: str) -> Document:
                     *alerts(last.warnings),
                 ],
             ),
-            Section("Members", [Lookup(f"/cdc-plans/{name}/statement")]),
+            Section("Members", [member_lookup(f"/cdc-plans/{name}/statement")]),
             Section(
                 "History",
                 [

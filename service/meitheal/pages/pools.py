@@ -2,10 +2,10 @@
 
 from sqlalchemy import Connection
 
-from meitheal.pages.cells import alerts, amount, amounts_of, rate
+from meitheal.pages.cells import alerts, amount, amounts_of, member_lookup, rate
 from meitheal.pools import members, operations
 from meitheal.pools.cycle import opening_step, settlement_step
-from meitheal.web.document import Block, Document, Facts, Lookup, Section, TableBlock
+from meitheal.web.document import Block, Document, Facts, Section, TableBlock
 
 
 def pool_page(connection: Connection, name: str) -> Document:
@@ -55,7 +55,7 @@ def pool_page(connection: Connection, name: str) -> Document:
         )
         sections += [
             Section("Settled cycles", [table]),
-            Section("Members", [Lookup(f"/survival-pools/{name}/statement")]),
+            Section("Members", [member_lookup(f"/survival-pools/{name}/statement")]),
         ]
     return Document(f"{name} ({pool.currency})", sections)
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 Unit = Literal["percent", "money", "number"]
+StepState = Literal["done", "to do", "check", "later"]
 
 
 @dataclass(frozen=True)
@@ -27,12 +28,16 @@ class Hyperlink:
     path: str
 
 
+Row = Sequence[str | Hyperlink]
+
+
 @dataclass(frozen=True)
 class TableBlock:
     title: str
     headers: Sequence[str]
-    rows: Sequence[Sequence[str | Hyperlink]]
+    rows: Sequence[Row]
     is_text: bool = False  # otherwise figures, which line up on the right
+    text_columns: int = 1  # of a table of figures: how many at its left are words
 
 
 @dataclass(frozen=True)
@@ -46,10 +51,55 @@ class AlertBlock:
 
 
 @dataclass(frozen=True)
-class Lookup:
-    """A form that asks for a member's reference."""
+class Hyperlinks:
+    """Several, side by side."""
 
-    path: str
+    items: Sequence[Hyperlink]
+    label: str = ""
+
+
+@dataclass(frozen=True)
+class Folded:
+    """Detail that stays out of the way until it is asked for."""
+
+    summary: str
+    blocks: Sequence["Block"]
+
+
+@dataclass(frozen=True)
+class NextStep:
+    link: Hyperlink
+    note: str = ""
+
+
+@dataclass(frozen=True)
+class Input:
+    """One field of a form. A checkbox sends its `value` when it is ticked."""
+
+    name: str
+    label: str = ""
+    kind: Literal["text", "number", "file", "checkbox", "choice", "hidden"] = "text"
+    value: str = ""
+    hint: str = ""
+    choices: Sequence[tuple[str, str]] = ()  # each as (value, text)
+    is_required: bool = False
+    is_rare: bool = False  # folded away, unless it is filled in or refused
+    is_ticked: bool = False
+    errors: Sequence[str] = ()
+    refused_rows: TableBlock | None = None
+
+
+@dataclass(frozen=True)
+class FormBlock:
+    """One with a `verb` changes something, and is posted. One without only asks for its `path`."""
+
+    button: str
+    inputs: Sequence[Input]
+    verb: str = ""
+    path: str = ""
+    folded_under: str = ""
+    errors: Sequence[str] = ()  # those that belong to no one field
+    is_refused: bool = False
 
 
 @dataclass(frozen=True)
@@ -93,7 +143,10 @@ Block = (
     | Hyperlink
     | Facts
     | AlertBlock
-    | Lookup
+    | Hyperlinks
+    | Folded
+    | NextStep
+    | FormBlock
 )
 
 
@@ -101,6 +154,9 @@ Block = (
 class Section:
     heading: str
     blocks: Sequence[Block]
+    state: StepState | None = None  # if it is a step of a checklist
+    anchor: str = ""
+    path: str = ""  # if it is a card, which sums up the page at this path
 
 
 @dataclass(frozen=True)
@@ -108,6 +164,8 @@ class Document:
     title: str
     sections: Sequence[Section]
     opens_with_summary: bool = False  # the first section is a page of its own, before the contents
+    subject: str = ""  # what the page is part of
+    tabs: Sequence[Hyperlink] = ()  # the subject's other pages
 
 
 def percent(rate: float | None, places: int = 1, signed: bool = False) -> str:

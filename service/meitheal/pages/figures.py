@@ -1,0 +1,64 @@
+"""A month's figures, explanation and restatements, alike whether it is open or declared."""
+
+from collections.abc import Sequence
+
+from meitheal.members.schemas.restatements import Restatement
+from meitheal.pages.cells import amount, amounts_of, rate, words
+from meitheal.pages.places import member_link
+from meitheal.schemes.schemas.months import Explanation, SchemeMonth
+from meitheal.web.document import Block, Facts, Folded, TableBlock
+
+CASH = ("contributions", "benefits", "fund_cashflow", "buffer_transfer", "external_support")
+
+
+def results(month: SchemeMonth) -> Facts:
+    name = "Declared return" if month.status == "declared" else "Return, in preview"
+    returns = {
+        name: rate(month.declared_return, 4),
+        "Market return": rate(month.market_return),
+        "Smoothed to market value": rate(month.ratio, 1),
+    }
+    values = amounts_of(month, "smoothed_value", "market_value", "buffer_balance")
+    return Facts([*((label, text) for label, text in returns.items() if text), *values])
+
+
+def dealing_instruction(month: SchemeMonth) -> str:
+    """The money to move, in words, so that nobody has to know which way a sign points."""
+    fund, buffer = month.fund_cashflow, month.buffer_transfer
+    moves = []
+    if fund:
+        moves.append(
+            f"Invest {amount(fund)} in the fund."
+            if fund > 0
+            else f"Raise {amount(-fund)} from the fund."
+        )
+    if buffer:
+        moves.append(
+            f"Pay {amount(buffer)} into the buffer."
+            if buffer > 0
+            else f"Take {amount(-buffer)} from the buffer."
+        )
+    if month.external_support:
+        moves.append(f"Call for {amount(month.external_support)} of external support.")
+    return " ".join(moves) or "No money moves into or out of the fund."
+
+
+def explanation(told: Explanation) -> list[Block]:
+    rows = [
+        (
+            words(term.name),
+            "" if term.value is None else f"{term.value:,f}",
+            term.symbol or "",
+            term.formula,
+            term.working or "",
+        )
+        for term in told.terms
+    ]
+    headers = ("Term", "Value", "Symbol", "Formula", "Working")
+    table = TableBlock("Term by term", headers, rows, is_text=True)
+    return [told.summary, Folded("Show the working", [table])]
+
+
+def restatement_table(scheme: str, restated: Sequence[Restatement]) -> TableBlock:
+    rows = [(member_link(scheme, each.member), each.explanation) for each in restated]
+    return TableBlock("What is put right", ("Member", "Explanation"), rows, is_text=True)

@@ -1,0 +1,213 @@
+"""The list of a ledger's members, and one member's page."""
+
+from collections.abc import Sequence
+from typing import get_args
+
+from sqlalchemy import Connection
+
+from meitheal.access.caller import Caller
+from meitheal.db.paging import Window, cursor_at, every_item
+from meitheal.members.ledger import open_ledger
+from meitheal.members.reports import events, restatements, statement, summary
+from meitheal.members.roll import lookup
+from meitheal.members.schemas.events import MemberEvent
+from meitheal.members.schemas.members import MemberStatus, MemberSummary, StatementMonth
+from meitheal.pages.cells import amount, amounts_of, counted, entries, items_of, links, rate, words
+from meitheal.pages.places import address, member_link, scheme_document, scheme_path
+from meitheal.schemes.state import SchemeState
+from meitheal.web.document import (
+    AlertBlock,
+    Block,
+    Document,
+    Facts,
+    FormBlock,
+    Hyperlink,
+    Hyperlinks,
+    Input,
+    Row,
+    Section,
+    TableBlock,
+)
+
+_MEMBERS_A_PAGE = 50
+_EVENT_DETAILS = (
+    *("amount", "drawdown_rate", "gratuity", "earnings", "date", "for_month", "months", "into"),
+    *("circumstances", "beneficiary", "set_off", "reference", "reason"),
+)
+
+
+def members_page(
+    connection: Connection,
+    caller: Caller,
+    name: str,
+    search: str | None,
+    status: MemberStatus | None,
+    cursor: str | None,
+) -> Document:
+    scheme, path = open_ledger(connection, name), f"{scheme_path(name)}/members"
+    found = summary.list_members(connection, name, Window(_MEMBERS_A_PAGE, cursor), status, search)
+    page = items_of(found, MemberSummary)
+    statuses = [("", "Any"), *((each, words(each)) for each in get_args(MemberStatus))]
+    fields = [
+        Input("search", "Reference, or its start", value=search or ""),
+        Input("status", "Status", "choice", status or "", choices=statuses),
+    ]
+    rows: list[Row] = [
+        (
+            member_link(name, each.member),
+            words(each.status),
+            amount(each.pension_balance),
+            *(amount(it or None) for it in (each.lif_balance, each.pension, each.owed)),
+        )
+        for each in page.items
+    ]
+    headers = ("Member", "Status", "Pension account", "LIF account", "Monthly pension", "Owes")
+    table = TableBlock("In the order enrolled", headers, rows, text_columns=2)
+    count = lookup.member_count(connection, scheme.id)
+    as_at = f" Statuses and balances are as declared for {scheme.open_month - 1}."
+    query = {"search": search, "status": status}
+    blocks: list[Block] = [
+        f"The scheme has enrolled {counted(count, 'member')}.{as_at if scheme.last else ''}",
+        FormBlock("Find", fields, path=path),
+        table if rows else "No member matches." if count else "Enrol members through the API.",
+        *links(
+            ("First page", cursor and address(path, **query)),
+            ("More members", page.next and address(path, **query, cursor=page.next)),
+        ),
+    ]
+    return scheme_document(scheme, caller, "Members", [Section("", blocks)])
+
+
+def member_page(
+    connection: Connection, caller: Caller, name: str, reference: str, year: int | None
+) -> Document:
+    scheme = open_ledger(connection, name)
+    member = summary.show_member(connection, scheme, reference)
+    months = list(every_item(lambda at: statement.statement(connection, name, reference, at)))
+    happened = list(every_item(lambda at: events.list_events(connection, name, reference, at)))
+    sections = [
+        Section("", _standing(name, member)),
+        Section("Statement", _statement(name, reference, months, year)),
+        Section("Events", [_event_table(happened) if happened else "No event is recorded."]),
+    ]
+    put_right = _coming_restatement(connection, scheme, reference)
+    put_right += [(str(m.month), m.restatement) for m in reversed(months) if m.restatement]
+    if put_right:
+        table = TableBlock("Newest first", ("Month", "Explanation"), put_right, is_text=True)
+        sections.append(Section("What was put right", [table]))
+    return scheme_document(scheme, caller, f"Statement for {reference}", sections)
+
+
+def _standing(name: str, member: MemberSummary) -> list[Block]:
+    status = words(member.status)
+    facts = [
+        (
+            "Status",
+            f"{status} until {member.suspended_until}" if member.suspended_until else status,
+        ),
+        ("Date of birth", str(member.date_of_birth)),
+        ("Enrolled", str(member.enrolment_month)),
+        ("As at", str(member.as_at or "enrolment")),
+        *amounts_of(
+            member, "pension_balance", *(["lif_balance"] if member.lif_entry_month else [])
+        ),
+        *([("Monthly pension", amount(member.pension))] if member.pension else []),
+        ("Owed to the scheme", amount(member.owed)),
+    ]
+    blocks: list[Block] = [Facts(facts)]
+    if member.owed:
+        detail = (
+            f"{amount(member.owed)} was paid in error, and is not yet recovered or written off."
+        )
+        blocks.append(AlertBlock(detail))
+    if member.merged_into:
+        survivor = member_link(name, member.merged_into)
+        blocks.append(Hyperlink(f"This record was merged into {survivor.text}", survivor.path))
+    return blocks
+
+
+def _statement(
+    name: str, reference: str, months: Sequence[StatementMonth], year: int | None
+) -> list[Block]:
+    """A calendar year at a time: the one asked for, or else the latest."""
+    if not months:
+        return ["The statement begins when the member's first month is declared."]
+    years, path = sorted({m.month.year for m in months}), member_link(name, reference).path
+    year = year if year in years else years[-1]
+    shown = [m for m in months if m.month.year == year]
+    headers = ("Month", "Return", "Opening", "In and out", "Interest", "Closing")
+    pension = [
+        (
+            *(str(m.month), rate(m.declared_return, 8), amount(m.opening_balance)),
+            *(entries(m.movements), amount(m.interest), amount(m.closing_balance)),
+        )
+        for m in shown
+    ]
+    lif = [
+        (
+            *(str(m.month), amount(m.lif_opening_balance), entries(m.lif_movements)),
+            *map(amount, (m.lif_interest, m.lif_deduction, m.lif_closing_balance)),
+            amount(m.from_protection_fund),
+        )
+        for m in shown
+        if m.lif_opening_balance or m.lif_movements or m.from_protection_fund
+    ]
+    lif_headers = ("Month", *headers[2:5], "Deduction", "Closing", "From the protection fund")
+    refunds = [(str(m.month), amount(m.refund)) for m in shown if m.refund]
+    tables = [
+        TableBlock(f"Pension account in {year}", headers, pension),
+        TableBlock(f"Lifetime Income Fund in {year}", lif_headers, lif),
+        TableBlock("Refunds on earnings over the cap", ("Month", "Refund"), refunds),
+    ]
+    others = [Hyperlink(str(it), address(path, year=it)) for it in reversed(years) if it != year]
+    return [
+        *(table for table in tables if table.rows),
+        "Interest is the balance, after what came in and went out, times the month's return.",
+        *([Hyperlinks(others, "Other years:")] if others else []),
+    ]
+
+
+def _event_table(happened: Sequence[MemberEvent]) -> TableBlock:
+    rows = [
+        (
+            str(event.month),
+            words(event.type) + (f"\nReversed in {event.reversed_in}" if event.reversed_in else ""),
+            "\n".join(
+                f"{words(name)}: {_detail(event, name)}"
+                for name in _EVENT_DETAILS
+                if getattr(event, name) not in (None, "")
+            ),
+            entries(event.movements),
+            event.made_by,
+        )
+        for event in reversed(happened)
+    ]
+    headers = ("Month", "Event", "Details", "What it moved", "Key")
+    return TableBlock("Newest first", headers, rows, is_text=True)
+
+
+def _detail(event: MemberEvent, name: str) -> str:
+    value = getattr(event, name)
+    if name in events.MONEY:
+        return amount(value)
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return rate(value) if name == "drawdown_rate" else str(value)
+
+
+def _coming_restatement(
+    connection: Connection, scheme: SchemeState, reference: str
+) -> list[tuple[str, str]]:
+    """What the months that are not yet declared will put right, newest first."""
+    if scheme.is_wound_up:
+        return []
+    number, _ = lookup.find_member(connection, scheme.id, reference)
+    from_this_member = Window(1, cursor_at(number - 1) if number else None)
+    return [
+        (f"{month}, not yet declared", each.explanation)
+        for month in sorted({scheme.open_month, scheme.first_undealt}, reverse=True)
+        for each in restatements.list_restatements(
+            connection, scheme.name, month, from_this_member
+        ).items
+        if each.member == reference
+    ]

@@ -1,0 +1,45 @@
+"""Downloads. Each is a route of the API, served to a browser that has signed in."""
+
+from fastapi import Response
+
+from meitheal.fields import MonthField, Name, Reference
+from meitheal.http.call import Call
+from meitheal.http.listing import Listing
+from meitheal.http.routing import Endpoint
+from meitheal.members.routes import payrolls, results
+from meitheal.members.schemas.payroll import LineStatus
+from meitheal.months import routes as months
+from meitheal.pages.browser import ACCEPT
+from meitheal.pages.routes.declaring import Permit, api_route, router
+
+_MONTH = "/schemes/{scheme}/months/{month}"
+
+
+def _download(
+    path: str, endpoint: Endpoint, like: Endpoint | None = None, media_type: str = "text/csv"
+) -> None:
+    """`like` is the API's own, if `endpoint` only moves a reference from its path to the query."""
+    api = api_route(like or endpoint)
+    settings = Permit.of(api.endpoint).settings | {ACCEPT: media_type}
+    router.get(path, name=api.name, response_model=api.response_model, openapi_extra=settings)(
+        endpoint
+    )
+
+
+def _lines(
+    call: Call,
+    scheme: Name,
+    month: MonthField,
+    batch: Reference,
+    listing: Listing,
+    employer: Reference | None = None,
+    status: LineStatus | None = None,
+) -> Response:
+    response: Response = payrolls.list_lines(call, scheme, month, batch, listing, employer, status)
+    return response
+
+
+_download("/schemes/{scheme}/months.csv", months.list_months)
+_download(f"{_MONTH}/payments.csv", results.list_payments)
+_download(f"{_MONTH}/refunds.csv", results.list_refunds)
+_download(f"{_MONTH}/lines.csv", _lines, like=payrolls.list_lines)
