@@ -7,6 +7,7 @@ from playwright.sync_api import TimeoutError as PlaywrightTimeout
 from playwright.sync_api import expect
 
 from tests.support.service import ADMIN_KEY, Ledger, Plan, Pool, Service, month_name, ok
+from tests.support.visitor import new_key, page_of
 
 HOSTILE = "<img src=x onerror=alert(1)>\"'&{{7*7}}/é"
 
@@ -30,20 +31,71 @@ def shows(tab, *texts):
 
 def test_a_trustee_goes_from_a_scheme_to_a_months_explanation(signed_in, demo):
     tab, month = signed_in, ok(demo.api.get("/v1/schemes/invented-scheme/months/2025-12"))
+    shows(tab, "Return for 2025-12", "Deal 2026-01", "Look at 1 held line")
     tab.get_by_role("link", name="invented-scheme").click()
-    shows(
-        tab, "Declared for 2025-12", f"{float(month['smoothed_value']):,.2f}", "Open month: 2026-01"
-    )
+    shows(tab, "Declared for 2025-12", f"{float(month['smoothed_value']):,.2f}")
     assert tab.get_by_role("img").count() == 4
-    tab.get_by_role("link", name="See the month").click()
-    shows(tab, "Buffer transfer")
     tab.goto(f"{demo.url}/schemes/invented-ledger")
     shows(tab, "Longevity Protection Fund")
     tab.get_by_role("link", name="2020-03").click()
+    tab.get_by_text("Show the working").click()
     shows(tab, "Term by term", "Reconciliation", "Rounding account")
     tab.get_by_role("button", name="Sign out").click()
     tab.goto(f"{demo.url}/audit")
     shows(tab, "Sign in")
+
+
+def test_two_keys_close_a_ledgers_month_with_no_javascript(browser, demo):
+    ledger = Ledger.create(demo.api, second_key_deals=True, second_key_declares=True)
+    ledger.with_members("ann", "bob")
+
+    def signed_in_as(role, width):
+        size = {"width": width, "height": 800}
+        tab = browser.new_page(java_script_enabled=False, viewport=size)
+        tab.set_default_timeout(120_000)
+        tab.goto(demo.url + page_of(ledger, "months/2020-01"))
+        tab.get_by_label("Key").fill(new_key(demo, role)[1])
+        press(tab, "Sign in")
+        shows(tab, "Closing 2020-01")
+        return tab
+
+    def press(tab, button):
+        tab.get_by_role("button", name=button).click()
+
+    def upload(rows):
+        file = {
+            "name": "pay.csv",
+            "mimeType": "text/csv",
+            "buffer": f"member,earnings\n{rows}".encode(),
+        }
+        clerk.get_by_label("Payroll file").set_input_files(file)
+        press(clerk, "Upload the payroll")
+
+    clerk, trustee = signed_in_as("clerk", 1200), signed_in_as("operator", 390)
+    clerk.get_by_label("Employer's reference").fill(HOSTILE)
+    upload("ann,1000\nbobb,2000\n")
+    shows(clerk, "Nothing was changed", "is not enrolled")
+    expect(clerk.get_by_label("Payroll file")).to_be_focused()
+    expect(clerk.get_by_label("Employer's reference")).to_have_value(HOSTILE)
+    upload("ann,1000\nbob,2000\n")
+    shows(clerk, "is posted: 2 lines, with contributions of 315.00", HOSTILE)
+    clerk.reload()
+
+    press(trustee, "Deal 2020-01")  # on a page from before the payroll
+    shows(trustee, "Check it again before you sign", "Invest 315.00 in the fund.")
+    press(trustee, "Deal 2020-01")
+    shows(trustee, "2020-01 is dealt.")
+
+    for value, told in (("3180", "I have checked it, and 3180 is right"), ("318", "0.3395%")):
+        clerk.get_by_label("Market value").fill(value)
+        press(clerk, "Save the valuation")
+        shows(clerk, told)
+    trustee.reload()
+    trustee.get_by_label("I have checked the preview").check()
+    press(trustee, "Declare 2020-01")
+    shows(trustee, "2020-01 is declared, with a return of 0.3395%.")
+    assert ok(ledger.get("months/2020-01"))["contributions"] == "315.00"
+    assert len(ledger.items("months/2020-01/contributions")) == 1
 
 
 def test_hostile_references_stay_text_on_every_statement(signed_in, demo):
@@ -68,13 +120,16 @@ def test_hostile_references_stay_text_on_every_statement(signed_in, demo):
         (pool, "Mortality profit"),
         (plan, "Projected benefit"),
     ):
-        signed_in.goto(demo.url + each.path.removeprefix("/v1"))
-        signed_in.get_by_label("Member's reference").fill(HOSTILE)
+        signed_in.goto(demo.url + page_of(each, "members" if each is ledger else ""))
+        signed_in.get_by_label(re.compile("^Reference|^Member's reference")).fill(HOSTILE)
         signed_in.keyboard.press("Enter")
+        if each is ledger:
+            signed_in.get_by_role("link", name=HOSTILE).click()
         shows(signed_in, f"Statement for {HOSTILE}", words)
     for path in (
         f"/schemes/{ledger.name}/statement?member=no{member}",
         f"/schemes/{member}",
+        page_of(ledger, "months/2020-02"),
         "/audit",
     ):
         signed_in.goto(demo.url + path)

@@ -1,81 +1,102 @@
-import re
+from dataclasses import replace
 
-from tests.support.service import ok, unique
+import pytest
 
-
-def submit(visitor, page, action, headers=None, **fields):
-    token = re.search(r'name="form_token" value="(\w+)"', visitor.get(page).text)[1]
-    return visitor.post(action, data={"form_token": token} | fields, headers=headers)
-
-
-def signed_in(service, role, schemes=None):
-    name, visitor = unique(role), service.client(None)
-    secret = ok(service.api.put(f"/v1/keys/{name}", json={"role": role, "schemes": schemes}))[
-        "secret"
-    ]
-    cookie = submit(visitor, "/sign-in", "/sign-in", key=secret).headers["set-cookie"]
-    assert "HttpOnly" in cookie and "SameSite=lax" in cookie and secret not in cookie
-    return visitor, name
+from tests.support.service import Ledger, ok, unique
+from tests.support.visitor import Visitor, new_key, page_of
 
 
 def test_a_stranger_is_sent_to_sign_in_and_a_wrong_key_is_refused(service):
-    visitor = service.client(None)
-    assert submit(visitor, "/sign-in", "/sign-in", key="wrong").status_code == 401
-    for path in (
-        "/",
-        "/studies",
-        "/audit",
-        "/schemes/any",
-        "/cdc-plans/any",
-        "/studies/any/report",
+    visitor = Visitor(service)
+    assert visitor.send(visitor.open("/"), "sign-in", key="wrong").status == 401
+    for path in ("/", "/studies", "/audit", "/schemes/any", "/schemes/any/months.csv"):
+        assert visitor.http.get(path).headers["location"].startswith("/sign-in")
+    assert "default-src 'none'" in visitor.http.get("/sign-in").headers["content-security-policy"]
+
+
+def test_signing_in_returns_to_the_page_that_was_asked_for_even_after_a_slip(service, api):
+    ledger = Ledger.create(api).with_members("a%2Fb%20%26%20%C3%A9")
+    visitor, (_, secret) = Visitor(service), new_key(service, "reader")
+    asked = visitor.open(page_of(ledger, "statement"), member="a/b & é")
+    again = visitor.send(asked, "sign-in", key="wrong")
+    reply = visitor.post(again.forms["sign-in"], key=secret)
+    cookie = reply.headers["set-cookie"]
+    assert "HttpOnly" in cookie and "SameSite=lax" in cookie and secret not in cookie
+    assert "Statement for a/b & é" in visitor.open(reply.headers["location"])
+
+
+def test_signing_in_leads_nowhere_but_to_a_page_of_ours(service):
+    visitor, (_, secret) = Visitor(service), new_key(service, "reader")
+    for elsewhere in (
+        "https://elsewhere.invalid/",
+        "//elsewhere.invalid",
+        "/\\elsewhere.invalid",
+        "/\t/elsewhere.invalid",
+        "/schemes/..",
+        "/schemes/a\r\nSet-Cookie: b=c",
+        "/audit\n",
+        "javascript:alert(1)",
+        "/v1/keys",
+        "/sign-out",
+        "/sign-in?next=//elsewhere.invalid",
     ):
-        assert visitor.get(path).headers["location"] == "/sign-in"
-    assert "default-src 'none'" in visitor.get("/sign-in").headers["content-security-policy"]
+        form = visitor.open("/sign-in", next=elsewhere).forms["sign-in"]
+        assert form.values["next"] == "/"
+        assert visitor.post(form, key=secret, next=elsewhere).headers["location"] == "/"
+
+
+def test_a_form_sent_after_the_sign_in_ended_changes_nothing_and_leads_back(service, new_scheme):
+    scheme, visitor = new_scheme(), Visitor(service, "operator")
+    page = visitor.open(page_of(scheme, "months/2020-01"))
+    visitor.send(page, "sign-out")
+    asked = visitor.send(page, "cashflow", contributions="5", benefits="0")
+    assert "Closing 2020-01" in visitor.send(asked, "sign-in", key=visitor.secret)
+    assert ok(scheme.get("months/2020-01"))["contributions"] is None
 
 
 def test_the_keys_role_and_schemes_apply_and_the_cookie_is_no_key(service, new_scheme):
     own, other = new_scheme(), new_scheme()
-    visitor, _ = signed_in(service, "reader", [own.name])
-    home = visitor.get("/").text
+    visitor = Visitor(service, "reader", [own.name])
+    home = visitor.open("/")
     assert own.name in home and other.name not in home
-    assert "No month has been declared" in visitor.get(f"/schemes/{own.name}").text
-    for path in (
-        f"/schemes/{other.name}",
-        f"/survival-pools/{other.name}/statement?member=a",
-        "/audit",
-    ):
-        assert visitor.get(path).status_code == 403
-    assert submit(visitor, "/", "/studies", id="x", kind="feasibility").status_code == 403
-    assert visitor.get(f"/schemes/{own.name}/months/soon").status_code == 422
-    assert visitor.get("/v1/schemes").status_code == 401
+    assert "No month has been declared" in visitor.click(home, own.name)
+    for path in (page_of(other), f"/survival-pools/{other.name}/statement?member=a", "/audit"):
+        assert visitor.open(path).status == 403
+    study = replace(home.forms["sign-out"], action="/studies")
+    assert visitor.post(study, id="x", kind="feasibility").status_code == 403
+    assert visitor.open(page_of(own, "months/soon")).status == 422
+    assert visitor.open("/v1/schemes").status == 401
 
 
-def test_a_forged_form_is_refused(service):
-    (visitor, _), (forger, _) = (signed_in(service, "analyst") for _ in range(2))
-    theirs = re.search(r'name="form_token" value="(\w+)"', forger.get("/").text)[1]
-    study = {"id": unique("forged"), "kind": "feasibility"}
-    for forged in (
-        visitor.post("/studies", data=study),
-        submit(visitor, "/", "/studies", form_token=theirs, **study),
-        submit(visitor, "/", "/studies", {"Sec-Fetch-Site": "cross-site"}, **study),
-    ):
-        assert forged.status_code == 403
-    assert visitor.get(f"/studies/{study['id']}").status_code == 404
-    refusal = submit(visitor, "/", "/studies", paths=0, **study)
-    assert refusal.status_code == 422 and "paths" in refusal.text
+@pytest.mark.parametrize("forgery", ["no token", "another's token", "another site"])
+def test_a_forged_form_is_refused(service, new_scheme, forgery):
+    scheme, visitor = new_scheme(), Visitor(service, "operator")
+    theirs = Visitor(service).open("/").forms["sign-in"].values["form_token"]
+    forged = {
+        "no token": {"form_token": ""},
+        "another's token": {"form_token": theirs},
+        "another site": {"headers": {"Sec-Fetch-Site": "cross-site"}},
+    }[forgery]
+    page = visitor.open(page_of(scheme, "months/2020-01"))
+    assert visitor.send(page, "cashflow", contributions="5", benefits="0", **forged).status == 403
+    assert ok(scheme.get("months/2020-01"))["contributions"] is None
 
 
-def test_a_form_is_refused_in_plain_words(service):
-    visitor, _ = signed_in(service, "analyst")
-    refusal = submit(visitor, "/", "/studies", id="my study", kind="backtest").text
+def test_a_study_is_refused_in_plain_words(service):
+    visitor = Visitor(service, "analyst")
+    page = visitor.open("/studies")
+    refusal = visitor.send(page, "studies", id="my study")
     assert "id: must be up to 64 letters" in refusal and "body.id" not in refusal
-    assert visitor.get("/schemes/absent/statement?member=%20a%20").status_code == 404
+    refusal = visitor.send(page, "studies", id=unique("study"), paths="0")
+    assert refusal.status == 422 and "paths" in refusal
+    assert visitor.open("/schemes/absent/statement?member=%20a%20").status == 404
 
 
 def test_signing_out_revoking_and_time_each_end_a_sign_in(service, sql):
-    (left, _), (revoked, name), (expired, _) = (signed_in(service, "reader") for _ in range(3))
-    submit(left, "/", "/sign-out")
-    ok(service.api.delete(f"/v1/keys/{name}"))
-    assert [each.get("/").status_code for each in (left, revoked, expired)] == [303, 303, 200]
+    left, revoked, expired = (Visitor(service, "reader") for _ in range(3))
+    left.send(left.open("/studies"), "sign-out")
+    ok(service.api.delete(f"/v1/keys/{revoked.key}"))
+    statuses = [each.http.get("/studies").status_code for each in (left, revoked, expired)]
+    assert statuses == [303, 303, 200]
     sql.execute("UPDATE sessions SET at = at - interval '12 hours'")
-    assert expired.get("/").status_code == 303
+    assert expired.http.get("/studies").status_code == 303

@@ -1,6 +1,5 @@
-"""What each form does: it calls the operation that the API calls, and says what came of it."""
+"""What each of a month's forms does: it calls the operation that the API calls, and says what came of it."""
 
-from collections.abc import Callable
 from typing import TypeVar
 
 from meitheal.access.work import Work
@@ -25,7 +24,6 @@ from meitheal.schemes.schemas.changes import CorrectionInput
 from meitheal.schemes.schemas.months import CashflowInput, ValuationInput
 from meitheal.schemes.state import read_scheme
 
-Action = Callable[[Work, Place, Typed], Receipt]
 Options = TypeVar("Options", bound=PayrollFileOptions)
 
 
@@ -36,29 +34,29 @@ class _BatchName(Body):
 def save_cashflow(work: Work, at: Place, typed: Typed) -> Receipt:
     sent = typed.parse(CashflowInput, "contributions", "benefits")
     post.post_cashflow(work, at.scheme, at.month, sent)
-    return Receipt(message=f"The cashflow of {at.month} is saved.", then=at.month_path)
+    return Receipt(message=f"The cashflow of {at.month} is saved.")
 
 
 def save_valuation(work: Work, at: Place, typed: Typed) -> Receipt:
     names = ("market_value", "bond_yield", "buffer_value")
     sent = typed.parse(ValuationInput, *names, confirm_outlier=typed.confirms_outlier)
     post.post_valuation(work, at.scheme, at.month, sent)
-    return Receipt(message=f"The valuation of {at.month} is saved.", then=at.month_path)
+    return Receipt(message=f"The valuation of {at.month} is saved.")
 
 
 def deal_month(work: Work, at: Place, typed: Typed) -> Receipt:
     done = deal.deal(work, at.scheme, at.month, _tag(typed))
     if not done.created:  # and so the money may have moved already
-        return Receipt(message=f"{at.month} had been dealt already.", then=at.month_path)
+        return Receipt(message=f"{at.month} had been dealt already.")
     notes = [dealing_instruction(done.reply)]
-    return Receipt(message=f"{at.month} is dealt.", notes=notes, then=at.month_path)
+    return Receipt(message=f"{at.month} is dealt.", notes=notes)
 
 
 def withdraw_dealing(work: Work, at: Place, typed: Typed) -> Receipt:
     typed.require_ticked("is_sure")
     deal.withdraw_dealing(work, at.scheme, at.month, _tag(typed))
     message = f"The dealing is withdrawn, and {at.month} is open again."
-    return Receipt(message=message, then=at.month_path)
+    return Receipt(message=message)
 
 
 def declare_month(work: Work, at: Place, typed: Typed) -> Receipt:
@@ -66,7 +64,7 @@ def declare_month(work: Work, at: Place, typed: Typed) -> Receipt:
     done = declare.declare(work, at.scheme, at.month, _tag(typed))
     state = "is declared" if done.created else "had been declared already"
     message = f"{at.month} {state}, with a return of {rate(done.reply.declared_return, 4)}."
-    return Receipt(message=message, then=at.month_path)
+    return Receipt(message=message)
 
 
 def correct_market_value(work: Work, at: Place, typed: Typed) -> Receipt:
@@ -76,7 +74,6 @@ def correct_market_value(work: Work, at: Place, typed: Typed) -> Receipt:
     return Receipt(
         message=f"The market value of {at.month} is corrected to {amount(made.market_value)}.",
         notes=[f"The return for {made.applies_in} makes up the difference."],
-        then=at.month_path,
     )
 
 
@@ -117,13 +114,13 @@ def reverse_batch(work: Work, at: Place, typed: Typed) -> Receipt:
     made = reversals.reverse_batch(work, at.scheme, at.month, batch, at.employer, sent).reply
     whose = counted(made.members, "member")
     message = f"The batch is reversed. {made.month} puts right the past of {whose}."
-    return Receipt(message=message, then=at.batch_path(batch, at.employer))
+    return Receipt(message=message)
 
 
 def withdraw_reversal(work: Work, at: Place, _: Typed) -> Receipt:
     batch = at.batch or ""
     reversals.withdraw_batch_reversal(work, at.scheme, at.month, batch, at.employer)
-    return Receipt(message="The reversal is withdrawn.", then=at.batch_path(batch, at.employer))
+    return Receipt(message="The reversal is withdrawn.")
 
 
 def _tag(typed: Typed) -> str:

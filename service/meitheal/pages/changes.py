@@ -99,5 +99,7 @@ def _change(before: Figure, now: Figure) -> str:
         return ""
     change = f"{'+' if now > before else '−'}{_shown(max(now, before) - min(now, before))}"
     if isinstance(before, Decimal) and before > 0:
-        return f"{change} ({percent(float(now / before - 1), signed=True)})"
+        return (
+            f"{change}\n{percent(float(abs(now / before - 1)))} {'up' if now > before else 'down'}"
+        )
     return change

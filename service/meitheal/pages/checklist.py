@@ -18,8 +18,8 @@ from meitheal.months.guards import contributors_to
 from meitheal.pages import changes, figures, payrolls, progress
 from meitheal.pages.cells import amounts_of, counted, links
 from meitheal.pages.forms import in_page_words, outlier_box
-from meitheal.pages.places import Place, scheme_document
-from meitheal.schemes.records import Draft
+from meitheal.pages.places import Place, scheme_document, scheme_path
+from meitheal.schemes.records import LEDGER, Draft
 from meitheal.schemes.schemas.months import SchemeMonth
 from meitheal.schemes.state import SchemeState, read_draft
 from meitheal.web.document import (
@@ -76,7 +76,10 @@ def open_month_page(
     draft = read_draft(connection, scheme, at.month)
     shown = show.show_posted(connection, scheme, draft)
     month = _OpenMonth(connection, caller, scheme, at, draft, shown)
-    cash = [_payrolls, _held_lines, _restatements] if scheme.has_ledger else [_cashflow]
+    cash = [_payrolls, _held_lines, _restatements] if scheme.has_ledger else []
+    # A ledger derives its totals. Any that were posted as a check must agree, so they can be changed.
+    if not scheme.has_ledger or draft.cashflow_by not in (None, LEDGER):
+        cash.append(_cashflow)
     steps = [step(month) for step in (*cash, _changes, _dealing, _valuation, _preview, _declaring)]
     now = Section("", [progress.next_step(connection, caller, scheme, draft)])
     return scheme_document(scheme, caller, f"Closing {at.month}", [now, *steps])
@@ -144,6 +147,7 @@ def _held_lines(month: _OpenMonth) -> Section:
     title = "Held lines" if len(held) <= _FIRST_FEW else "The first: each batch lists all its own"
     table = TableBlock(title, ("Batch", "Row", "Member", "Why"), rows, is_text=True)
     blocks = [*month.warnings("held_lines"), table, payrolls.how_to_release(month.is_dealt)]
+    blocks += links(("Find or enrol a member", f"{scheme_path(at.scheme)}/members"))
     return Section("Held lines", blocks, month.attention, "held")
 
 
@@ -190,7 +194,8 @@ def _dealing(month: _OpenMonth) -> Section:
     blocks: list[Block] = [
         Facts(amounts_of(shown, *figures.CASH)),
         Answer(
-            ("" if month.is_dealt else "Once it is dealt: ") + figures.dealing_instruction(shown)
+            ("" if month.is_dealt else "The instruction will be: ")
+            + figures.dealing_instruction(shown)
         ),
     ]
     if not (month.is_dealt and month.has_preview):  # then the preview has them

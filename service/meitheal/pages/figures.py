@@ -16,7 +16,7 @@ def results(month: SchemeMonth) -> Facts:
     returns = {
         name: rate(month.declared_return, 4),
         "Market return": rate(month.market_return),
-        "Smoothed to market value": rate(month.ratio, 1),
+        "Smoothed to market": rate(month.ratio, 1),
     }
     values = amounts_of(month, "smoothed_value", "market_value", "buffer_balance")
     return Facts([*((label, text) for label, text in returns.items() if text), *values])

@@ -82,7 +82,7 @@ def _card(connection: Connection, caller: Caller, name: str) -> list[Block]:
             [
                 (f"Return for {last.month}", rate(last.declared_return, 4)),
                 ("Market return", rate(last.market_return) or "n/a"),
-                ("Smoothed to market value", rate(last.ratio, 1) or "n/a"),
+                ("Smoothed to market", rate(last.ratio, 1) or "n/a"),
                 (f"Smoothed value, {currency}", amount(last.smoothed_value)),
                 (f"Buffer, {currency}", buffer),
             ]

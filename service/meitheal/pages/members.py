@@ -1,6 +1,7 @@
 """The list of a ledger's members, and one member's page."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import get_args
 
 from sqlalchemy import Connection
@@ -13,7 +14,14 @@ from meitheal.members.roll import lookup
 from meitheal.members.schemas.events import MemberEvent
 from meitheal.members.schemas.members import MemberStatus, MemberSummary, StatementMonth
 from meitheal.pages.cells import amount, amounts_of, counted, entries, items_of, links, rate, words
-from meitheal.pages.places import address, member_link, scheme_document, scheme_path
+from meitheal.pages.places import (
+    MemberPlace,
+    MemberSearch,
+    address,
+    member_link,
+    scheme_document,
+    scheme_path,
+)
 from meitheal.schemes.state import SchemeState
 from meitheal.web.document import (
     AlertBlock,
@@ -36,14 +44,8 @@ _EVENT_DETAILS = (
 )
 
 
-def members_page(
-    connection: Connection,
-    caller: Caller,
-    name: str,
-    search: str | None,
-    status: MemberStatus | None,
-    cursor: str | None,
-) -> Document:
+def members_page(connection: Connection, caller: Caller, at: MemberSearch) -> Document:
+    name, search, status, cursor = at.scheme, at.search, at.status, at.cursor
     scheme, path = open_ledger(connection, name), f"{scheme_path(name)}/members"
     found = summary.list_members(connection, name, Window(_MEMBERS_A_PAGE, cursor), status, search)
     page = items_of(found, MemberSummary)
@@ -69,7 +71,8 @@ def members_page(
     blocks: list[Block] = [
         f"The scheme has enrolled {counted(count, 'member')}.{as_at if scheme.last else ''}",
         FormBlock("Find", fields, path=path),
-        table if rows else "No member matches." if count else "Enrol members through the API.",
+        *([] if scheme.is_wound_up else [_enrolment_form(scheme)]),
+        table if rows else "No member matches.",
         *links(
             ("First page", cursor and address(path, **query)),
             ("More members", page.next and address(path, **query, cursor=page.next)),
@@ -78,17 +81,16 @@ def members_page(
     return scheme_document(scheme, caller, "Members", [Section("", blocks)])
 
 
-def member_page(
-    connection: Connection, caller: Caller, name: str, reference: str, year: int | None
-) -> Document:
+def member_page(connection: Connection, caller: Caller, at: MemberPlace) -> Document:
+    name, reference = at.scheme, at.member
     scheme = open_ledger(connection, name)
     member = summary.show_member(connection, scheme, reference)
-    months = list(every_item(lambda at: statement.statement(connection, name, reference, at)))
-    happened = list(every_item(lambda at: events.list_events(connection, name, reference, at)))
+    months = list(every_item(partial(statement.statement, connection, name, reference)))
+    happened = list(every_item(partial(events.list_events, connection, name, reference)))
     sections = [
         Section("", _standing(name, member)),
-        Section("Statement", _statement(name, reference, months, year)),
-        Section("Events", [_event_table(happened) if happened else "No event is recorded."]),
+        Section("Statement", _statement(name, reference, months, at.year)),
+        Section("Events", _events(scheme, happened)),
     ]
     put_right = _coming_restatement(connection, scheme, reference)
     put_right += [(str(m.month), m.restatement) for m in reversed(months) if m.restatement]
@@ -96,6 +98,18 @@ def member_page(
         table = TableBlock("Newest first", ("Month", "Explanation"), put_right, is_text=True)
         sections.append(Section("What was put right", [table]))
     return scheme_document(scheme, caller, f"Statement for {reference}", sections)
+
+
+def _enrolment_form(scheme: SchemeState) -> FormBlock:
+    hint = f"The member joins in {scheme.first_undealt}. A reference cannot be taken off the roll."
+    fields = [
+        Input("member", "New member's reference", hint=hint, is_required=True),
+        Input("date_of_birth", "Date of birth", hint="As YYYY-MM-DD.", is_required=True),
+        Input(
+            "replace", "Replace the whole of an enrolment that is not yet dealt", "checkbox", "yes"
+        ),
+    ]
+    return FormBlock("Enrol the member", fields, "enrol", folded_under="Enrol a member")
 
 
 def _standing(name: str, member: MemberSummary) -> list[Block]:
@@ -167,11 +181,26 @@ def _statement(
     ]
 
 
+def _events(scheme: SchemeState, happened: Sequence[MemberEvent]) -> list[Block]:
+    blocks: list[Block] = [_event_table(happened) if happened else "No event is recorded."]
+    if undealt := [
+        (str(event.id), f"{words(event.type)} in {event.month} (event {event.id})")
+        for event in reversed(happened)
+        if scheme.first_undealt <= event.month
+    ]:
+        choices = [("", "Choose one"), *undealt]
+        field = Input("event", "Event", "choice", choices=choices, is_required=True)
+        fold = "Delete an event that is not yet dealt"
+        blocks.append(FormBlock("Delete the event", [field], "delete-event", folded_under=fold))
+    return blocks
+
+
 def _event_table(happened: Sequence[MemberEvent]) -> TableBlock:
     rows = [
         (
             str(event.month),
-            words(event.type) + (f"\nReversed in {event.reversed_in}" if event.reversed_in else ""),
+            f"{words(event.type)} (event {event.id})"
+            + (f"\nReversed in {event.reversed_in}" if event.reversed_in else ""),
             "\n".join(
                 f"{words(name)}: {_detail(event, name)}"
                 for name in _EVENT_DETAILS

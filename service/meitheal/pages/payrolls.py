@@ -10,7 +10,7 @@ from meitheal.members.ledger import open_ledger
 from meitheal.members.reports import batches, inputs
 from meitheal.members.schemas.payroll import Batch, BatchLine, LineStatus
 from meitheal.members.storage.payroll_store import BatchRow
-from meitheal.pages.cells import amount, amounts_of, items_of, links
+from meitheal.pages.cells import amount, amounts_of, counted, items_of, links
 from meitheal.pages.places import Place, address, member_link, scheme_document
 from meitheal.schemes.state import MONTHS_AHEAD, SchemeState
 from meitheal.web.document import (
@@ -31,6 +31,7 @@ _CASH = {
     "refund": "Its money goes back to those who paid it",
 }
 _REVERSED = {None: "", "never_received": "Reversed: never received", "refund": "Reversed: refunded"}
+_TAKE_BACK = "Take this batch back"
 _IF_ASKED = "Only if a refusal asks for it."
 # Named as the API's refusals name them.
 _READING_OPTIONS = (
@@ -104,7 +105,7 @@ def batch_page(connection: Connection, caller: Caller, at: Place) -> Document:
         sections.append(Section("Held lines", [advice, *_lines(connection, caller, at, "held")]))
     if batch.lines:
         sections.append(Section("Posted lines", _lines(connection, caller, at, "posted")))
-    title = f"Batch {_batch_name(batch.batch, employer)}, {at.month}"
+    title = f"Batch {_batch_name(f'“{batch.batch}”', employer)}, {at.month}"
     return scheme_document(scheme, caller, title, sections)
 
 
@@ -120,7 +121,7 @@ def batch_link(at: Place, batch: str, employer: str | None) -> Hyperlink:
 def how_to_release(is_dealt: bool) -> str:
     if is_dealt:
         return "To make them count, mend them and upload those lines alone, as a late payroll."
-    return "To make them count, mend them and upload the whole batch again, in place of this one."
+    return "To make them count, enrol the member or mend the line, and upload the whole batch again, ticking “Replace”."
 
 
 def upload_form(caller: Caller, is_folded: bool = False) -> FormBlock:
@@ -171,9 +172,11 @@ def _ways_back(
     if scheme.is_wound_up:
         return []
     if scheme.first_undealt <= at.month:
-        forms: list[Block] = [FormBlock("Withdraw this batch", [], "withdraw")]
+        forms: list[Block] = [
+            FormBlock("Withdraw the batch", [], "withdraw", folded_under=_TAKE_BACK)
+        ]
         if row.file_id:
-            fold = "It came in a file of many employers"
+            fold = "Take back the file of many employers that it came in"
             forms.append(
                 FormBlock("Withdraw the whole file", [], "withdraw-file", folded_under=fold)
             )
@@ -192,8 +195,7 @@ def _ways_back(
         Input("cash", "What happens to the money", "choice", choices=choices, is_required=True),
         Input("reason", "Reason", hint=hint, is_required=True),
     ]
-    fold = "Take this batch back"
-    return [*blocks, FormBlock("Reverse the batch", fields, "reverse", folded_under=fold)]
+    return [*blocks, FormBlock("Reverse the batch", fields, "reverse", folded_under=_TAKE_BACK)]
 
 
 def _lines(connection: Connection, caller: Caller, at: Place, status: LineStatus) -> list[Block]:
@@ -203,7 +205,7 @@ def _lines(connection: Connection, caller: Caller, at: Place, status: LineStatus
         connection, caller, at.scheme, at.month, at.batch, at.employer, status, Window(_ROWS_A_PAGE)
     )
     page = items_of(found, BatchLine)
-    title = f"The first {_ROWS_A_PAGE}" if page.next else "All of them"
+    title = f"The first {_ROWS_A_PAGE}" if page.next else counted(len(page.items), "line")
     if status == "held":
         held = [
             (str(it.row), it.member or "", amount(it.earnings), it.reason or "")

@@ -6,6 +6,7 @@ from urllib.parse import urlencode
 
 from meitheal.access.caller import Caller
 from meitheal.kernel.months import Month
+from meitheal.members.schemas.members import MemberStatus
 from meitheal.schemes.state import SchemeState
 from meitheal.web.document import Document, Hyperlink, Section
 
@@ -48,6 +49,21 @@ class Place:
 
     def batch_path(self, batch: str, employer: str | None) -> str:
         return address(f"{self.month_path}/batch", batch=batch, employer=employer)
+
+
+@dataclass(frozen=True)
+class MemberSearch:
+    scheme: str
+    search: str | None
+    status: MemberStatus | None
+    cursor: str | None
+
+
+@dataclass(frozen=True)
+class MemberPlace:
+    scheme: str
+    member: str
+    year: int | None  # of the statement
 
 
 def scheme_document(

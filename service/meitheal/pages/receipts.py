@@ -6,6 +6,7 @@ second click or a reload gets the first receipt. The page that follows finds the
 
 import hashlib
 from collections.abc import Callable
+from dataclasses import dataclass
 
 from pydantic import Field, ValidationError
 from sqlalchemy import Connection, select
@@ -17,7 +18,6 @@ from meitheal.db.engine import Database
 from meitheal.errors import Forbidden
 from meitheal.fields import Reply
 from meitheal.pages.forms import ONCE, Typed
-from meitheal.pages.places import address
 
 _PREFIX = "form "
 
@@ -26,15 +26,21 @@ class Receipt(Reply):
     """It is stored for good, so it must hold nothing about a member."""
 
     message: str
-    then: str  # the page to go to
+    then: str = ""  # the page to go to, if not the form's own
     notes: list[str] = Field(default_factory=list)
     warnings: list[str] = Field(default_factory=list)
 
 
+@dataclass(frozen=True)
+class Submitted:
+    number: str  # by which the receipt is found again
+    receipt: Receipt
+    is_repeat: bool
+
+
 def submit_once(
     database: Database, caller: Caller, target: str, typed: Typed, act: Callable[[Work], Receipt]
-) -> str:
-    """Returns the address of the page that shows the receipt."""
+) -> Submitted:
     if ONCE not in typed.texts:
         raise Forbidden("This form is out of date. Reload it.")
     digest = hashlib.sha256(ascii((target, sorted(typed.texts.items()))).encode())
@@ -49,7 +55,7 @@ def submit_once(
         return Outcome(act(work))
 
     done = perform(database, caller, operation, retry=Retry(_PREFIX + number, number, Receipt))
-    return address(done.reply.then, done=number, again=int(is_repeat))
+    return Submitted(number, done.reply, is_repeat)
 
 
 def find_receipt(connection: Connection, caller: Caller, number: str) -> Receipt | None:

@@ -37,11 +37,11 @@ def scheme_page(connection: Connection, caller: Caller, name: str) -> Document:
     now = standing(connection, caller, scheme)
     if not declared:
         blocks = ["No month has been declared yet.", *now]
-        return scheme_document(scheme, caller, name, [Section("", blocks)])
+        return scheme_document(scheme, caller, "Overview", [Section("", blocks)])
     charts = _charts(declared)
     if scheme.has_ledger:
-        balances = {"Balance": list(map(float, monthly.protection_fund_history(connection, name)))}
-        balances["Balance"] = balances["Balance"][: len(declared)]
+        history = monthly.protection_fund_history(connection, name)[: len(declared)]
+        balances = {"Balance": list(map(float, history))}
         charts.append(Chart("Longevity Protection Fund", *_axis(declared), balances, "money"))
     latest = _month_table(name, declared[-_LATEST_MONTHS:])
     sections = [
@@ -49,7 +49,7 @@ def scheme_page(connection: Connection, caller: Caller, name: str) -> Document:
         Section("Latest months", [latest, *links(("All months", f"{scheme_path(name)}/months"))]),
         Section("History", charts),
     ]
-    return scheme_document(scheme, caller, name, sections)
+    return scheme_document(scheme, caller, "Overview", sections)
 
 
 def months_page(connection: Connection, caller: Caller, name: str, until: Month | None) -> Document:

@@ -7,12 +7,9 @@ from fastapi import Query, Response
 
 from meitheal.fields import MonthField, Name
 from meitheal.http.call import Call
-from meitheal.members.schemas.members import MemberStatus
-from meitheal.pages import home, members, plans, pools, schemes
+from meitheal.pages import home, plans, pools, schemes
 from meitheal.pages.routes.declaring import (
-    BLANK_IS_NONE,
     Member,
-    OptionalReference,
     document_page,
     get,
 )
@@ -49,22 +46,6 @@ def show_months(
     call: Call, scheme: Name, until: Annotated[MonthField | None, Query()] = None
 ) -> Response:
     return _show(call, schemes.months_page, call.caller, scheme, until)
-
-
-@get("/schemes/{scheme}/members")
-def show_members(
-    call: Call,
-    scheme: Name,
-    search: OptionalReference = None,
-    status: Annotated[MemberStatus | None, BLANK_IS_NONE, Query()] = None,
-    cursor: str | None = None,
-) -> Response:
-    return _show(call, members.members_page, call.caller, scheme, search, status, cursor)
-
-
-@get("/schemes/{scheme}/statement")
-def show_member(call: Call, scheme: Name, member: Member, year: int | None = None) -> Response:
-    return _show(call, members.member_page, call.caller, scheme, member, year)
 
 
 @get("/survival-pools/{pool}")

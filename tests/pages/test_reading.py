@@ -1,0 +1,112 @@
+"""The pages that a trustee reads."""
+
+import re
+
+from tests.support.service import Ledger, month_name, ok, tamper
+from tests.support.visitor import Visitor, page_of
+
+CSV = {"Accept": "text/csv"}
+
+
+def test_the_home_page_gives_each_schemes_figures_warnings_and_next_step(service, new_scheme, sql):
+    opening = {"smoothed_value": 1400, "market_value": 1000, "buffer_balance": 600}
+    strained, new, damaged = new_scheme(opening=opening), new_scheme(), new_scheme()
+    (warning,) = ok(strained.month("2020-01", 0, 0, 1000))["warnings"]
+    ok(damaged.month("2020-01", 1, 0, 1))
+    tamper(sql, damaged, "DELETE FROM declared_months WHERE true")
+    home = Visitor(service, "reader", [it.name for it in (strained, new, damaged)]).open("/")
+    # 1% of 1,000 / 1,400, and 99% of 1 + 4% / 12, less 1.
+    for text in ("Return for 2020-01 0.0443%", "140.1%", "Buffer, EUR 600.00", warning["detail"]):
+        assert text in home
+    assert "Enter the cashflow of 2020-02" in home and "Enter the cashflow of 2020-01" in home
+    assert "2020-01 is missing" in home
+
+
+def test_many_schemes_are_paged(service, new_scheme):
+    names = sorted(new_scheme().name for _ in range(21))
+    visitor = Visitor(service, "reader", names)
+    first = visitor.open("/")
+    pages = (first, visitor.click(first, "More schemes"))
+    assert [[name for name in names if name in page] for page in pages] == [names[:20], names[20:]]
+
+
+def test_months_are_paged_newest_first_with_none_lost(service, new_scheme):
+    scheme, months = new_scheme(), [month_name(number) for number in range(26)]
+    rows = "".join(f"{month},1,0,{count}\n" for count, month in enumerate(months, start=1))
+    file = f"month,contributions,benefits,market_value\n{rows}"
+    ok(scheme.send("POST", "months/import", content=file))
+    visitor = Visitor(service, "reader")
+
+    def listed(page):
+        return [text for text in page.links if re.fullmatch(r"\d{4}-\d\d", text)]
+
+    first = visitor.open(page_of(scheme, "months"))
+    second = visitor.click(first, "Earlier months")
+    assert listed(first) + listed(second) == months[::-1] and len(listed(first)) == 24
+    assert "Earlier months" not in second and "Later months" not in first
+    assert listed(visitor.click(second, "Later months")) == listed(first)
+    download = visitor.http.get(first.links["Download every month (CSV)"])
+    assert download.content == scheme.send("GET", "months", headers=CSV).content
+
+
+def test_members_are_paged_searched_and_filtered(service, api):
+    ledger, names = Ledger.create(api), [f"M-{number}" for number in range(120)]
+    rows = "".join(f"{name},1970-01-01,{'2019-01' * (at % 2)}\n" for at, name in enumerate(names))
+    ok(ledger.send("POST", "members/import", content=f"member,date_of_birth,left_month\n{rows}"))
+    visitor = Visitor(service, "reader")
+
+    def found(**query):
+        page, seen = visitor.open(page_of(ledger, "members"), **query), []
+        while True:
+            seen += [text for text in page.links if text.startswith("M-")]
+            if "More members" not in page.links:
+                return seen
+            page = visitor.click(page, "More members")
+
+    assert found(search="", status="") == names
+    assert found(status="left") == names[1::2]
+    assert found(search=" m-11 ", status="active") == names[110::2]
+    assert found(search="nobody") == []
+
+
+def test_a_members_page_has_the_statement_the_events_and_what_is_owed(service, api):
+    opening = {"smoothed_value": 90_000, "market_value": 90_000}
+    ledger, born = Ledger.create(api, start_month="2020-11", opening=opening), "1950-01-01"
+    ok(ledger.put("members/pat", date_of_birth=born, opening_balance=50_000, pension=300))
+    ok(ledger.put("members/sam", date_of_birth=born, opening_balance=40_000))
+    ledger.declare("2020-11")
+    ledger.declare("2020-12")
+    clerk, path = Visitor(service, "clerk"), page_of(ledger, "statement?member=pat")
+    slip = ok(ledger.event("pat", "death", date="2020-11-09"))
+    clerk.send(clerk.open(path), "delete-event", event=str(slip["id"]))
+    ok(ledger.event("pat", "death", date="2020-11-10", reason="Told late.", set_off=False))
+    ledger.declare("2021-01")
+
+    page, statement = clerk.open(path), ledger.items("members/pat/statement")
+    # December's pension was paid after the death.
+    assert "Owed to the scheme 300.00" in page and "300.00 was paid in error" in page
+    assert "Date: 2020-11-10" in page and "Told late." in page and "2020-11-09" not in page
+    assert statement[-1]["restatement"] in page and "delete-event" not in page.forms
+    earlier = clerk.click(page, "2020")
+    assert "Pension account in 2021" in page and "Pension account in 2020" in earlier
+    assert f"{float(statement[0]['closing_balance']):,.2f}" in earlier
+
+    month = clerk.open(page_of(ledger, "months/2020-12"))
+    download = clerk.http.get(month.links["Download the payments (CSV)"])
+    assert download.content == ledger.send("GET", "months/2020-12/payments", headers=CSV).content
+    assert "attachment" in download.headers["content-disposition"] and "300.00" in download.text
+
+
+def test_every_link_of_a_wound_up_scheme_leads_to_a_page_with_no_form(service, api):
+    ledger = Ledger.create(api).with_members("ann")
+    ok(ledger.payroll("2020-01", {"ann": 1000}))
+    ledger.declare("2020-01")
+    ok(ledger.post("wind-up"))
+    visitor, waiting, seen = Visitor(service, "admin"), [page_of(ledger)], set()
+    while waiting:
+        page = visitor.open(waiting.pop())
+        assert page.status == 200 and set(page.forms) <= {"sign-out"}, page.url
+        new = {path for path in page.links.values() if ledger.name in path} - seen
+        seen |= new
+        waiting += new - {page_of(ledger)}
+    assert page_of(ledger, "months/2020-02/payments.csv") in seen
