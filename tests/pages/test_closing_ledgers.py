@@ -102,6 +102,11 @@ def test_the_checklist_shows_who_is_missing_and_restatements_in_the_apis_words(s
     clerk.send(batch, "withdraw-reversal")
     assert [each["member"] for each in ledger.items(f"{FEBRUARY}/restatements")] == ["ann"]
 
+    ledger.declare("2020-02")
+    page = clerk.open(page_of(ledger, FEBRUARY))
+    assert restated[0]["explanation"] in page
+    assert ledger.items("members/ann/statement")[-1]["restatement"] in clerk.click(page, "ann")
+
 
 def test_totals_that_were_posted_as_a_check_can_be_put_right(service, ledger):
     ok(ledger.put(f"{JANUARY}/cashflow", contributions=0, benefits=0))
@@ -138,6 +143,7 @@ def test_an_employer_sees_and_changes_only_its_own_payrolls(service, ledger):
             employer.http.get(page_of(ledger, path))
             for path in (
                 *("", "months", "members", "statement?member=ann", JANUARY),
+                *("annual-statement?member=ann&year=2020", "annual-statements/2020.csv"),
                 *(f"{JANUARY}/payments.csv", f"{JANUARY}/payrolls?employer=B"),
                 f"{JANUARY}/batch?batch=theirs&employer=B",
                 f"{JANUARY}/lines.csv?batch=theirs&employer=B",

@@ -86,10 +86,17 @@ def test_a_members_page_has_the_statement_the_events_and_what_is_owed(service, a
     # December's pension was paid after the death.
     assert "Owed to the scheme 300.00" in page and "300.00 was paid in error" in page
     assert "Date: 2020-11-10" in page and "Told late." in page and "2020-11-09" not in page
-    assert statement[-1]["restatement"] in page and "delete-event" not in page.forms
+    assert "delete-event" not in page.forms
     earlier = clerk.click(page, "2020")
     assert "Pension account in 2021" in page and "Pension account in 2020" in earlier
     assert f"{float(statement[0]['closing_balance']):,.2f}" in earlier
+
+    printable = clerk.http.get(page.links["Statement for 2020"])
+    own = ledger.send("GET", "members/pat/annual-statements/2020", headers={"Accept": "text/html"})
+    assert printable.text == own.raise_for_status().text
+    assert "unsafe-inline" in printable.headers["content-security-policy"]  # for its styles
+    everyone = clerk.http.get(clerk.click(page, "Members").links["2020"])
+    assert everyone.content == ledger.send("GET", "annual-statements/2020", headers=CSV).content
 
     month = clerk.open(page_of(ledger, "months/2020-12"))
     download = clerk.http.get(month.links["Download the payments (CSV)"])

@@ -16,7 +16,6 @@ from meitheal.members.schemas.payroll import (
 from meitheal.members.schemas.restatements import BatchReversalInput
 from meitheal.months import correct, deal, declare, post
 from meitheal.pages.cells import amount, counted, rate
-from meitheal.pages.figures import dealing_instruction
 from meitheal.pages.forms import Typed, in_page_words
 from meitheal.pages.places import Place
 from meitheal.pages.receipts import Receipt
@@ -48,7 +47,8 @@ def deal_month(work: Work, at: Place, typed: Typed) -> Receipt:
     done = deal.deal(work, at.scheme, at.month, _tag(typed))
     if not done.created:  # and so the money may have moved already
         return Receipt(message=f"{at.month} had been dealt already.")
-    notes = [dealing_instruction(done.reply)]
+    # Not the instruction itself: a receipt can be read again after the dealing is withdrawn.
+    notes = ["The step “Dealing” says what money to move."]
     return Receipt(message=f"{at.month} is dealt.", notes=notes)
 
 

@@ -144,7 +144,7 @@ def _refilled(form: FormBlock, typed: Typed, refusal: Refusal) -> FormBlock:
     if rows:
         count = refusal.fault_count
         errors["file"].append(f"The file has {counted(count, 'error')}, so none of it was posted.")
-        title = "What is wrong" if count <= len(rows) else f"The first {len(rows)} errors"
+        title = "Refused rows" if count <= len(rows) else f"The first {len(rows)} errors"
         table = TableBlock(title, ("Row", "Column", "Value", "What is wrong"), rows, is_text=True)
         inputs["file"] = replace(inputs["file"], refused_rows=table)
     if "file" in inputs:

@@ -78,7 +78,15 @@ def members_page(connection: Connection, caller: Caller, at: MemberSearch) -> Do
             ("More members", page.next and address(path, **query, cursor=page.next)),
         ),
     ]
-    return scheme_document(scheme, caller, "Members", [Section("", blocks)])
+    sections = [Section("", blocks)]
+    if scheme.last:
+        years = range((scheme.open_month - 1).year, scheme.settings.start_month.year - 1, -1)
+        files = [
+            Hyperlink(str(year), f"{scheme_path(name)}/annual-statements/{year}.csv")
+            for year in years
+        ]
+        sections.append(Section("Yearly statements", [Hyperlinks(files, "Everyone's, as CSV:")]))
+    return scheme_document(scheme, caller, "Members", sections)
 
 
 def member_page(connection: Connection, caller: Caller, at: MemberPlace) -> Document:
@@ -88,8 +96,8 @@ def member_page(connection: Connection, caller: Caller, at: MemberPlace) -> Docu
     months = list(every_item(partial(statement.statement, connection, name, reference)))
     happened = list(every_item(partial(events.list_events, connection, name, reference)))
     sections = [
-        Section("", _standing(name, member)),
-        Section("Statement", _statement(name, reference, months, at.year)),
+        Section("", [*_standing(name, member), *_yearly_statements(at, months)]),
+        Section("Month by month", _statement(name, reference, months, at.year)),
         Section("Events", _events(scheme, happened)),
     ]
     put_right = _coming_restatement(connection, scheme, reference)
@@ -138,6 +146,15 @@ def _standing(name: str, member: MemberSummary) -> list[Block]:
         survivor = member_link(name, member.merged_into)
         blocks.append(Hyperlink(f"This record was merged into {survivor.text}", survivor.path))
     return blocks
+
+
+def _yearly_statements(at: MemberPlace, months: Sequence[StatementMonth]) -> list[Block]:
+    path = f"{scheme_path(at.scheme)}/annual-statement"
+    years = [
+        Hyperlink(f"Statement for {year}", address(path, member=at.member, year=year))
+        for year in sorted({each.month.year for each in months}, reverse=True)
+    ]
+    return [Hyperlinks(years, "To print and post:")] if years else []
 
 
 def _statement(

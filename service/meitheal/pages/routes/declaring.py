@@ -20,6 +20,7 @@ from meitheal.months import routes as month_routes
 from meitheal.pages.browser import MAX_BYTES, PageRoute, page
 from meitheal.pages.forms import Refused
 from meitheal.pages.receipts import Receipt
+from meitheal.statements import routes as statement_routes
 from meitheal.web.document import Document
 
 router = APIRouter(
@@ -31,7 +32,7 @@ BLANK_IS_NONE = BeforeValidator(lambda text: text.strip() or None)
 Member = Annotated[Reference, BeforeValidator(str.strip), Query()]
 OptionalReference = Annotated[Reference | None, BLANK_IS_NONE, Query()]
 
-_API = (month_routes.routes.router, member_routes.routes.router)
+_API = (month_routes.routes.router, member_routes.routes.router, statement_routes.routes.router)
 
 
 @dataclass(frozen=True)

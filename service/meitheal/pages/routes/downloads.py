@@ -1,6 +1,8 @@
 """Downloads. Each is a route of the API, served to a browser that has signed in."""
 
-from fastapi import Response
+from typing import Annotated
+
+from fastapi import Query, Response
 
 from meitheal.fields import MonthField, Name, Reference
 from meitheal.http.call import Call
@@ -11,6 +13,7 @@ from meitheal.members.schemas.payroll import LineStatus
 from meitheal.months import routes as months
 from meitheal.pages.browser import ACCEPT
 from meitheal.pages.routes.declaring import Permit, api_route, router
+from meitheal.statements import routes as statements
 
 _MONTH = "/schemes/{scheme}/months/{month}"
 
@@ -39,6 +42,24 @@ def _lines(
     return response
 
 
+def _annual_statement(
+    call: Call,
+    scheme: Name,
+    member: Reference,
+    year: Annotated[int, Query(ge=1600, le=2999)],
+    assumed: statements.Assumed,
+) -> Response:
+    response: Response = statements.get_annual_statement(call, scheme, member, year, assumed)
+    return response
+
+
+_download(
+    "/schemes/{scheme}/annual-statement",
+    _annual_statement,
+    like=statements.get_annual_statement,
+    media_type="text/html",
+)
+_download("/schemes/{scheme}/annual-statements/{year}.csv", statements.list_annual_statements)
 _download("/schemes/{scheme}/months.csv", months.list_months)
 _download(f"{_MONTH}/payments.csv", results.list_payments)
 _download(f"{_MONTH}/refunds.csv", results.list_refunds)
