@@ -144,7 +144,11 @@ def test_an_employer_sees_and_changes_only_its_own_payrolls(service, ledger):
             for path in (
                 *("", "months", "members", "statement?member=ann", JANUARY),
                 *("annual-statement?member=ann&year=2020", "annual-statements/2020.csv"),
-                *(f"{JANUARY}/payments.csv", f"{JANUARY}/payrolls?employer=B"),
+                *(
+                    f"{JANUARY}/payments.csv",
+                    f"{JANUARY}/journal.csv",
+                    f"{JANUARY}/payrolls?employer=B",
+                ),
                 f"{JANUARY}/batch?batch=theirs&employer=B",
                 f"{JANUARY}/lines.csv?batch=theirs&employer=B",
             )

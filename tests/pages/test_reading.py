@@ -99,9 +99,18 @@ def test_a_members_page_has_the_statement_the_events_and_what_is_owed(service, a
     assert everyone.content == ledger.send("GET", "annual-statements/2020", headers=CSV).content
 
     month = clerk.open(page_of(ledger, "months/2020-12"))
-    download = clerk.http.get(month.links["Download the payments (CSV)"])
-    assert download.content == ledger.send("GET", "months/2020-12/payments", headers=CSV).content
-    assert "attachment" in download.headers["content-disposition"] and "300.00" in download.text
+    for what, path in (("payments", "payments?by_payee=true"), ("journal", "journal")):
+        download = clerk.http.get(month.links[f"Download the {what} (CSV)"])
+        assert download.content == ledger.send("GET", f"months/2020-12/{path}", headers=CSV).content
+        assert "attachment" in download.headers["content-disposition"] and "300.00" in download.text
+
+    (payment,) = ledger.items("months/2020-12/payments")
+    ok(ledger.post(f"payments/{payment['id']}/return", reason="Account closed."))
+    page = clerk.click(clerk.click(month, "Members"), "pat")
+    assert (
+        "Owed by the scheme 300.00" in page and payment["id"] in page and "Account closed." in page
+    )
+    assert "Payments returned by the bank 0.00 300.00" in clerk.click(page, "Open month")
 
 
 def test_every_link_of_a_wound_up_scheme_leads_to_a_page_with_no_form(service, api):
@@ -116,4 +125,4 @@ def test_every_link_of_a_wound_up_scheme_leads_to_a_page_with_no_form(service, a
         new = {path for path in page.links.values() if ledger.name in path} - seen
         seen |= new
         waiting += new - {page_of(ledger)}
-    assert page_of(ledger, "months/2020-02/payments.csv") in seen
+    assert page_of(ledger, "months/2020-02/journal.csv") in seen

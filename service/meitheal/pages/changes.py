@@ -19,6 +19,13 @@ from meitheal.web.document import Block, TableBlock, percent
 
 Figure = Decimal | int | None
 
+_PAYMENT_ACTIONS = {
+    "return": "Payments returned by the bank",
+    "reversal": "Returns that were mistakes",
+    "reissue": "Payments reissued",
+    "set_off": "Returned payments set off",
+}
+
 
 def comparison(connection: Connection, scheme: SchemeState, month: SchemeMonth) -> Block:
     if not scheme.last:
@@ -81,12 +88,14 @@ def _figures(connection: Connection, scheme: SchemeState, month: SchemeMonth) ->
         return found
     payrolls = inputs.payroll_totals(connection, scheme, month.month)
     events = inputs.event_counts(connection, scheme, month.month)
+    returns = inputs.payment_action_totals(connection, scheme, month.month)
     return found | {
         "Payroll batches": payrolls.batches,
         "Payroll lines": payrolls.lines,
         "Earnings": payrolls.earnings,
         "New members": inputs.enrolment_count(connection, scheme, month.month),
         **{f"Events: {words(kind)}": count for kind, count in sorted(events.items())},
+        **{label: returns.get(action, Decimal()) for action, label in _PAYMENT_ACTIONS.items()},
     }
 
 

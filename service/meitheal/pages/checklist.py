@@ -91,16 +91,6 @@ def first_restatements(connection: Connection, at: Place) -> list[Block]:
     return [figures.restatement_table(at.scheme, page.items), *more] if page.items else []
 
 
-def downloads(scheme: SchemeState, at: Place, month: SchemeMonth) -> list[Block]:
-    """A list of payments is offered only once it is final, so that nobody pays from a draft."""
-    is_final = scheme.has_ledger and month.status != "open"
-    is_declared = scheme.has_ledger and month.status == "declared"
-    return links(
-        ("See the payrolls", at.payrolls_path if is_declared else None),
-        ("Download the payments (CSV)", f"{at.month_path}/payments.csv" if is_final else None),
-    )
-
-
 def _payrolls(month: _OpenMonth) -> Section:
     connection, scheme, at = month.connection, month.scheme, month.at
     totals = inputs.payroll_totals(connection, scheme, at.month)
@@ -207,7 +197,7 @@ def _dealing(month: _OpenMonth) -> Section:
     unmoved = _tick("No money has moved on this instruction, or it will be moved back")
     blocks += [
         f"Dealt with the key {draft.dealt_by}. Until it is declared, an admin can withdraw the dealing.",
-        *downloads(month.scheme, month.at, shown),
+        *links(figures.payments_link(month.scheme, month.at)),
         FormBlock(
             "Withdraw the dealing",
             [_tag(month), unmoved],

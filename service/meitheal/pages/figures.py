@@ -4,8 +4,9 @@ from collections.abc import Sequence
 
 from meitheal.members.schemas.restatements import Restatement
 from meitheal.pages.cells import amount, amounts_of, rate, words
-from meitheal.pages.places import member_link
+from meitheal.pages.places import Place, member_link
 from meitheal.schemes.schemas.months import Explanation, SchemeMonth
+from meitheal.schemes.state import SchemeState
 from meitheal.web.document import Block, Facts, Folded, TableBlock
 
 CASH = ("contributions", "benefits", "fund_cashflow", "buffer_transfer", "external_support")
@@ -62,3 +63,13 @@ def explanation(told: Explanation) -> list[Block]:
 def restatement_table(scheme: str, restated: Sequence[Restatement]) -> TableBlock:
     rows = [(member_link(scheme, each.member), each.explanation) for each in restated]
     return TableBlock("What is put right", ("Member", "Explanation"), rows, is_text=True)
+
+
+def payments_link(scheme: SchemeState, at: Place) -> tuple[str, str | None]:
+    """For a month that is dealt, so that nobody pays from a draft. Each row has one payee."""
+    path = f"{at.month_path}/payments.csv?by_payee=true"
+    return "Download the payments (CSV)", path if scheme.has_ledger else None
+
+
+def journal_link(at: Place) -> tuple[str, str]:
+    return "Download the journal (CSV)", f"{at.month_path}/journal.csv"

@@ -9,6 +9,7 @@ from sqlalchemy import Connection
 from meitheal.access.caller import Caller
 from meitheal.db.paging import Window, cursor_at, every_item
 from meitheal.members.ledger import open_ledger
+from meitheal.members.payments import records
 from meitheal.members.reports import events, restatements, statement, summary
 from meitheal.members.roll import lookup
 from meitheal.members.schemas.events import MemberEvent
@@ -100,6 +101,8 @@ def member_page(connection: Connection, caller: Caller, at: MemberPlace) -> Docu
         Section("Month by month", _statement(name, reference, months, at.year)),
         Section("Events", _events(scheme, happened)),
     ]
+    if member.returned_payments:
+        sections.insert(1, _returned_payments(connection, at))
     put_right = _coming_restatement(connection, scheme, reference)
     put_right += [(str(m.month), m.restatement) for m in reversed(months) if m.restatement]
     if put_right:
@@ -135,6 +138,7 @@ def _standing(name: str, member: MemberSummary) -> list[Block]:
         ),
         *([("Monthly pension", amount(member.pension))] if member.pension else []),
         ("Owed to the scheme", amount(member.owed)),
+        ("Owed by the scheme", amount(member.returned_payments)),
     ]
     blocks: list[Block] = [Facts(facts)]
     if member.owed:
@@ -146,6 +150,22 @@ def _standing(name: str, member: MemberSummary) -> list[Block]:
         survivor = member_link(name, member.merged_into)
         blocks.append(Hyperlink(f"This record was merged into {survivor.text}", survivor.path))
     return blocks
+
+
+def _returned_payments(connection: Connection, at: MemberPlace) -> Section:
+    returned = every_item(
+        lambda window: records.list_returned(connection, at.scheme, window, at.member, False)
+    )
+    rows = [
+        (
+            *(each.id or "", f"{words(each.type)} of {each.month}", each.payee or ""),
+            *(each.reason or "", amount(each.owed_to_payee)),
+        )
+        for each in returned
+    ]
+    headers = ("Payment", "What", "Payee", "Why it came back", "Still owed")
+    title = "They came back from the bank, and are not yet reissued or set off"
+    return Section("Returned payments", [TableBlock(title, headers, rows, text_columns=4)])
 
 
 def _yearly_statements(at: MemberPlace, months: Sequence[StatementMonth]) -> list[Block]:

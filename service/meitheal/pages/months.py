@@ -29,7 +29,9 @@ _FUNDS = (
 def month_page(connection: Connection, caller: Caller, at: Place) -> Document:
     scheme = read_scheme(connection, at.scheme)
     if at.month == scheme.open_month and scheme.is_wound_up:
-        return scheme_document(scheme, caller, f"Wound up in {at.month}", _wind_up(connection, at))
+        return scheme_document(
+            scheme, caller, f"Wound up in {at.month}", _wind_up(connection, scheme, at)
+        )
     if at.month == scheme.open_month:
         return checklist.open_month_page(connection, caller, scheme, at)
     month = show.get_month(connection, at.scheme, at.month)
@@ -66,7 +68,11 @@ def _declared(
         (f"{after} →", month_path(at.scheme, after)),
     )
     told = figures.explanation(explain.explain(connection, at.scheme, at.month))
-    cash = [Facts(amounts_of(month, *figures.CASH)), *checklist.downloads(scheme, at, month)]
+    payrolls = ("See the payrolls", at.payrolls_path if scheme.has_ledger else None)
+    cash = [
+        Facts(amounts_of(month, *figures.CASH)),
+        *links(payrolls, figures.payments_link(scheme, at), figures.journal_link(at)),
+    ]
     sections = [
         Section("", [*neighbours, figures.results(month), *alerts(month.warnings), *told]),
         Section("Cash", cash),
@@ -102,12 +108,12 @@ def _corrections(connection: Connection, scheme: SchemeState, month: SchemeMonth
     return [*blocks, FormBlock("Post the correction", inputs, "correction", folded_under=fold)]
 
 
-def _wind_up(connection: Connection, at: Place) -> list[Section]:
+def _wind_up(connection: Connection, scheme: SchemeState, at: Place) -> list[Section]:
     done = wind_up.get_wind_up(connection, at.scheme)
     amounts = amounts_of(done, "assets", "entitlements", "shortfall", "surplus")
     blocks: list[Block] = [
         "The scheme has paid out everything, and takes no more months.",
         Facts([("Members", f"{done.members:,}"), *amounts]),
-        *links(("Download the payments (CSV)", f"{at.month_path}/payments.csv")),
+        *links(figures.payments_link(scheme, at), figures.journal_link(at)),
     ]
     return [Section("", blocks)]

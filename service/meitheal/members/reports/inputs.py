@@ -7,7 +7,14 @@ from sqlalchemy import Connection, func, select
 
 from meitheal.fields import money_out
 from meitheal.kernel.months import Month
-from meitheal.members.tables import held_lines, member_events, members, payroll_batches, reversals
+from meitheal.members.tables import (
+    held_lines,
+    member_events,
+    members,
+    payment_actions,
+    payroll_batches,
+    reversals,
+)
 from meitheal.schemes.state import SchemeState
 
 _batch = payroll_batches.c
@@ -76,6 +83,15 @@ def event_counts(connection: Connection, scheme: SchemeState, month: Month) -> d
     """By type."""
     query = select(member_events.c.type, func.count()).filter_by(scheme_id=scheme.id, month=month)
     return dict(connection.execute(query.group_by(member_events.c.type)).all())
+
+
+def payment_action_totals(
+    connection: Connection, scheme: SchemeState, month: Month
+) -> dict[str, Decimal]:
+    """The amounts of payments that came back, were reissued and so on, by action."""
+    query = select(payment_actions.c.action, func.sum(payment_actions.c.amount))
+    query = query.filter_by(scheme_id=scheme.id, month=month).group_by(payment_actions.c.action)
+    return {action: money_out(int(cents)) for action, cents in connection.execute(query)}
 
 
 def last_reversal_month(connection: Connection, batch_id: int) -> Month | None:

@@ -15,6 +15,7 @@ from meitheal.fields import Reference
 from meitheal.http.call import CallContext
 from meitheal.http.guard import ALSO_ROLES, ROLE
 from meitheal.http.routing import Decorator, Endpoint
+from meitheal.journal import routes as journal_routes
 from meitheal.members import routes as member_routes
 from meitheal.months import routes as month_routes
 from meitheal.pages.browser import MAX_BYTES, PageRoute, page
@@ -32,7 +33,7 @@ BLANK_IS_NONE = BeforeValidator(lambda text: text.strip() or None)
 Member = Annotated[Reference, BeforeValidator(str.strip), Query()]
 OptionalReference = Annotated[Reference | None, BLANK_IS_NONE, Query()]
 
-_API = (month_routes.routes.router, member_routes.routes.router, statement_routes.routes.router)
+_API = (month_routes, member_routes, statement_routes, journal_routes)
 
 
 @dataclass(frozen=True)
@@ -61,8 +62,8 @@ class Permit:
 
 
 def api_route(endpoint: Endpoint) -> APIRoute:
-    routes = (route for each in _API for route in each.routes if isinstance(route, APIRoute))
-    return next(route for route in routes if route.endpoint is endpoint)
+    routes = (route for feature in _API for route in feature.routes.router.routes)
+    return next(it for it in routes if isinstance(it, APIRoute) and it.endpoint is endpoint)
 
 
 def get(path: str, role: Rank | None = "reader", *also: NarrowRole) -> Decorator:

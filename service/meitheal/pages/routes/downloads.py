@@ -8,7 +8,8 @@ from meitheal.fields import MonthField, Name, Reference
 from meitheal.http.call import Call
 from meitheal.http.listing import Listing
 from meitheal.http.routing import Endpoint
-from meitheal.members.routes import payrolls, results
+from meitheal.journal import routes as journal
+from meitheal.members.routes import payments, payrolls, results
 from meitheal.members.schemas.payroll import LineStatus
 from meitheal.months import routes as months
 from meitheal.pages.browser import ACCEPT
@@ -61,6 +62,7 @@ _download(
 )
 _download("/schemes/{scheme}/annual-statements/{year}.csv", statements.list_annual_statements)
 _download("/schemes/{scheme}/months.csv", months.list_months)
-_download(f"{_MONTH}/payments.csv", results.list_payments)
+_download(f"{_MONTH}/payments.csv", payments.list_payments)
+_download(f"{_MONTH}/journal.csv", journal.get_month_journal)
 _download(f"{_MONTH}/refunds.csv", results.list_refunds)
 _download(f"{_MONTH}/lines.csv", _lines, like=payrolls.list_lines)
