@@ -11,6 +11,8 @@ from tests.support.service import ok, refused, tamper
 PENSIONER = {"opening_balance": 60_000, "pension": 250}
 RATES = {"employee": "0.03", "employer": "0.02", "state": "0.01"}
 CAPPED = {"member_rules": {"earnings_cap": 5000, "contribution_rates": [RATES]}}
+# 4% of 60,000 is 200 a month.
+LOWER_PENSION = {"drawdown_rate": "0.04", "circumstances": "price_levels", "for_month": "2020-01"}
 WORKER = {"date_of_birth": "1980-01-01", "opening_balance": 1000}
 
 
@@ -276,9 +278,7 @@ def test_a_pension_that_came_back_after_a_death_is_set_off_and_not_paid_again(pa
 def test_only_what_is_still_due_of_a_restated_payment_is_reissued(paid):
     ledger, payment = paid
     act(ledger, payment, "return")
-    # 4% of 60,000 is 200 a month.
-    change = {"drawdown_rate": "0.04", "circumstances": "price_levels", "for_month": "2020-01"}
-    ok(ledger.event("ann", "drawdown_change", **change))
+    ok(ledger.event("ann", "drawdown_change", **LOWER_PENSION))
     given_up = ok(ledger.event("ann", "write_off"))
     refused(ledger.post(f"payments/{payment}/reissue"), 409, "payee_owes")
     assert (
@@ -299,6 +299,17 @@ def test_only_what_is_still_due_of_a_restated_payment_is_reissued(paid):
     assert_verifies(ledger)
 
 
+def test_a_return_that_is_posted_again_does_not_bring_back_what_was_set_off(paid):
+    ledger, payment = paid
+    act(ledger, payment, "return")
+    ok(ledger.event("ann", "drawdown_change", **LOWER_PENSION))
+    act(ledger, payment, "set-off")
+    act(ledger, payment, "return/reversal", reason="Wrong")
+    assert act(ledger, payment, "return")["owed_to_payee"] == "200.00"
+    ledger.declare("2020-02")
+    assert_verifies(ledger)
+
+
 def test_a_debt_holds_back_only_the_payments_of_whoever_owes_it(taking_on):
     ledger = taking_on(ann=PENSIONER, bob={"opening_balance": 500_000})
     death = ok(ledger.event("ann", "death", date="2020-01-01"))
@@ -311,8 +322,7 @@ def test_a_debt_holds_back_only_the_payments_of_whoever_owes_it(taking_on):
     ok(ledger.delete(f"payments/{arrears}/reissue"))
 
     # Now she owes 100 too, but a recovery would end the estate's debt first.
-    change = {"drawdown_rate": "0.04", "circumstances": "price_levels", "for_month": "2020-01"}
-    ok(ledger.event("ann", "drawdown_change", **change))
+    ok(ledger.event("ann", "drawdown_change", **LOWER_PENSION))
     assert (
         "estate"
         in refused(ledger.post(f"payments/{arrears}/set-off"), 409, "nothing_to_set_off")["detail"]
@@ -372,7 +382,7 @@ def test_verification_works_each_action_out_again(paid, sql, change, field):
     assert first["check"] == "figure" and field in first["field"]
 
 
-def test_the_wind_up_pays_what_is_still_held(paid):
+def test_the_wind_up_pays_what_is_still_held(paid, sql):
     ledger, _ = paid
     ledger.declare("2020-02")
     anns, bobs = (id_of(ledger, "2020-02", member=each) for each in ("ann", "bob"))
@@ -393,3 +403,11 @@ def test_the_wind_up_pays_what_is_still_held(paid):
     bank = [each for each in ledger.items("journal") if each["account"] == "bank"]
     assert sum(Decimal(each["debit"]) - Decimal(each["credit"]) for each in bank) == 0
     assert_verifies(ledger)
+
+    # The wind-up's link seals no actions, so one that is slipped into its month must show.
+    columns = (
+        "scheme_id, action, amount, payment, paid_in, member_id, type, party, payee_type, made_by"
+    )
+    copy = f"INSERT INTO payment_actions (month, {columns}) SELECT '2020-05-01', {columns}"
+    tamper(sql, ledger, f"{copy} FROM payment_actions WHERE member_id = 0")
+    assert ok(ledger.get("verification"))["differences"][0]["field"] == "payment_actions rows"

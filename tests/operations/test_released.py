@@ -17,6 +17,7 @@ import psycopg
 import pytest
 
 from tests.support.every_record import DESIGNS, RELEASED, SILE, send_retried
+from tests.support.journal import assert_adds_up, split_payments
 from tests.support.service import (
     ADMIN_KEY,
     Ledger,
@@ -150,6 +151,27 @@ def test_the_declared_months_hold_every_type_of_event_of_that_release():
     assert declared == set(
         contract["components"]["schemas"]["EventInput"]["properties"]["type"]["enum"]
     )
+
+
+def test_the_months_of_that_release_have_a_journal_that_adds_up(restored):
+    names = set()
+    for kind, books in (
+        (Scheme, ["totals", "adaptive"]),
+        (Ledger, ["lives", "taken-on", "wound-up"]),
+    ):
+        for name in books:
+            names |= assert_adds_up(kind(restored.api, f"/v1/schemes/{name}"))
+    assert names >= {"adjustment", "missed_interest", "external_support", "wind_up"}
+
+
+def test_a_payment_of_that_release_has_an_id_and_can_come_back(restored):
+    ledger = Ledger(restored.api, "/v1/schemes/lives")
+    months = ("2020-11", "2020-12", "2021-01", "2021-02", "2021-03")
+    payments = [each for month in months for each in split_payments(ledger, month)]
+    assert {each["payee_type"] for each in payments} >= {"estate", "beneficiary", "employer"}
+    for each in {(it["type"], it["payee_type"]): it for it in payments}.values():
+        returned = ok(ledger.post(f"payments/{each['id']}/return?dry_run=true"))
+        assert pick(returned, "owed_to_payee", "payee") == pick(each, "amount", "payee")
 
 
 def test_a_dealt_month_takes_its_corrections_and_the_next_its_review(restored):

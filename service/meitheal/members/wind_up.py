@@ -26,7 +26,7 @@ from meitheal.members.ledger import open_ledger
 from meitheal.members.month.run import last_rates
 from meitheal.members.month.seals import has_inputs_from
 from meitheal.members.month.totals import opening_funds
-from meitheal.members.payments.checks import require_all_due
+from meitheal.members.payments.checks import check_actions, require_all_due
 from meitheal.members.refusals import InputsPending, NotWoundUp
 from meitheal.members.reports.protection_fund import all_opening_accounts, assumed_return
 from meitheal.members.roll.lookup import member_count
@@ -108,6 +108,7 @@ def check_wind_up(
     promises[paid["member_id"]] = paid["promise"]
     rows, summary = _distribution(connection, scheme, balances, promises, stored["basis"])
     yield from compare_rows(wind_up_payments.name, paid, rows, link.covered(wind_up_payments.name))
+    yield from check_actions(connection, scheme, link)
     for name in link.covered(wind_ups.name):
         if name in summary:
             yield f"wind_up.{name}", str(stored[name]), str(summary[name])

@@ -17,7 +17,7 @@ from meitheal.members.payments.debts import debts_of
 from meitheal.members.payments.records import DealtPayment, dealt_payments
 from meitheal.members.refusals import InputsNoLongerValid, InputsPending
 from meitheal.members.storage import payment_store
-from meitheal.members.storage.payment_store import Action, held_after
+from meitheal.members.storage.payment_store import Action, held_after, returnable
 from meitheal.members.tables import payment_actions
 from meitheal.schemes.records import Draft
 from meitheal.schemes.state import SchemeState
@@ -86,8 +86,9 @@ def check_actions(
         if payment is None:
             yield where, each.action, None
             continue
-        held = held_after(it for it in histories[each.payment] if it.id < each.id)
-        due = {"return": 0 if held else payment.amount, "set_off": min(held, each.amount)}
+        before = [it for it in histories[each.payment] if it.id < each.id]
+        held = held_after(before)
+        due = {"return": returnable(payment.amount, before), "set_off": min(held, each.amount)}
         expected = replace(payment, amount=due.get(each.action, held))
         for name, value in vars(expected).items():
             yield f"{where}, {name}", str(vars(each)[name]), str(value)

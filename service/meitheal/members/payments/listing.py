@@ -41,10 +41,8 @@ _COLUMNS = {
 PAYEE = (
     pl.when(pl.col("payee_type").is_in(["member", "estate"]))
     .then("member")
-    .when(payee_type="beneficiary")
-    .then("beneficiary")
     .when(pl.col("payee_type") != "payers")
-    .then(pl.coalesce("employer_reference", "payee_type"))
+    .then(pl.coalesce("beneficiary", "employer_reference", "payee_type"))
 )
 
 

@@ -24,7 +24,7 @@ from meitheal.members.schemas.events import EventInput
 from meitheal.members.schemas.payments import PaymentRecord, ReissueInput, ReturnInput
 from meitheal.members.schemas.restatements import ReversalInput
 from meitheal.members.storage import payment_store
-from meitheal.members.storage.payment_store import Action, ActionType, held_after
+from meitheal.members.storage.payment_store import Action, ActionType, held_after, returnable
 from meitheal.members.tables import payment_actions
 from meitheal.schemes.refusals import MonthNotDealt
 from meitheal.schemes.sealing import contribute
@@ -109,7 +109,7 @@ def post_return(work: Work, name: str, payment: str, sent: ReturnInput) -> Outco
     if case.last not in (None, "reversal"):
         return case.shown()
     _require_one_payee(case)
-    return case.add("return", amount, reason=sent.reason)
+    return case.add("return", returnable(amount, case.history), reason=sent.reason)
 
 
 def reverse_return(

@@ -1,7 +1,7 @@
 """What has been done about payments that came back, and so what is still held for their payees."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, fields, replace
 from datetime import datetime
 from typing import Literal
@@ -47,6 +47,13 @@ class Action:
 
 def held_after(actions: Iterable[Action]) -> int:
     return sum(each.amount if each.action == "return" else -each.amount for each in actions)
+
+
+def returnable(amount: int, history: Sequence[Action]) -> int:
+    """What a return adds. After a reversal it restores that, and not what was set off before it."""
+    if not history:
+        return amount
+    return history[-1].amount if history[-1].action == "reversal" else 0
 
 
 def read_actions(
