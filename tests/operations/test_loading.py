@@ -32,7 +32,7 @@ def loaded(log):
         ("--help", set()),
         ("migrate", DATABASE),
         ("keys list", DATABASE | {"numpy"}),
-        ("verify {scheme} --url {url}", {"httpx", "numpy", "pydantic"}),
+        ("verify {scheme} --url {url}", {"httpx", "pydantic"}),
     ],
 )
 def test_a_command_loads_no_more_than_it_needs(service, new_scheme, command, needs):

@@ -244,10 +244,10 @@ def finished(api, study_id):
 
 
 def wait_until(condition):
-    deadline = time.monotonic() + 120
+    began = time.monotonic()
     while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.01)
+        assert (waited := time.monotonic() - began) < 120
+        time.sleep(min(0.01 + waited / 10, 0.1))  # asking costs the time that the work needs
 
 
 def tamper(sql, scheme, statement):
