@@ -31,7 +31,9 @@ _NO_LINES = -1
 _UNNAMED = 0
 # A booking is a member's ordinary contributions in one month, or their restated ones.
 _BOOKING = ["member_id", "month", "is_restated"]
-_AMOUNTS = dict.fromkeys([*_BOOKING, "batch_id", *PAYERS], pl.Int64)
+# The columns of an array of amounts.
+_COLUMNS = [*_BOOKING, "batch_id", *PAYERS]
+_MEMBER, _BATCH = _COLUMNS.index("member_id"), _COLUMNS.index("batch_id")
 
 Movements = Sequence[tuple[Month, AccountMovement]]
 
@@ -115,24 +117,24 @@ def by_employer(
         for each in [_lines_of(connection, period, month, selection, payable)]
     }
     restated = _moved(credited.movements, CONTRIBUTIONS, "pension_account")
-    taken_back = pl.concat(
+    taken_back = np.concatenate(
         [
             _moved(credited.movements, OVERPAYMENTS, "suspense_account", sign=-1),
             *_never_received(connection, period, selection, payable, merges),
         ]
     )
     if employers is None:
-        batches = [taken_back["batch_id"].to_numpy(), *(it.batch_id for it in lines.values())]
+        batches = [taken_back[:, _BATCH], *(it.batch_id for it in lines.values())]
         employers = Employers.of_batches(connection, np.concatenate(batches))
 
     usual, has_several = _usual_employers(selection, list(lines.values()), employers)
     is_split = has_several.copy()
-    is_split[selection.positions(restated["member_id"].to_numpy())] = True
+    is_split[selection.positions(restated[:, _MEMBER])] = True
     whole = {"member_id": selection.ids, "number": np.maximum(usual, _UNNAMED), **credited.in_all}
     frame = pl.DataFrame(whole)
     if is_split.any():
         split = Selection(selection.ids[is_split])
-        sent = [taken_back.filter(split.contains(taken_back["member_id"].to_numpy()))]
+        sent = [taken_back[split.contains(taken_back[:, _MEMBER])]]
         booked = [restated]
         for month, its_own in lines.items():
             theirs = its_own.where(is_split[selection.positions(its_own.member_id)])
@@ -140,7 +142,7 @@ def by_employer(
             amounts = {payer: credited.by_month[month][payer][is_split] for payer in PAYERS}
             booked.append(_rows(split.ids, month, 0, 0, amounts))
         otherwise = frame.select("member_id", usual=pl.col("number") * pl.Series(~has_several))
-        shared = _shared_out(pl.concat(booked), pl.concat(sent), employers, otherwise)
+        shared = _shared_out(_as_frame(booked), _as_frame(sent), employers, otherwise)
         frame = pl.concat([frame.filter(~is_split), shared]).sort("member_id", "number")
     frame = frame.filter(pl.any_horizontal(pl.col(PAYERS) != 0))
     return frame.select(
@@ -188,7 +190,7 @@ def _never_received(
     selection: Selection,
     payable: Selection,
     merges: Sequence[MergeRecord],
-) -> Iterator[pl.DataFrame]:
+) -> Iterator[Ints]:
     """Lines whose money turned out never to have come; or, after that, to have come after all."""
     scheme, start = period.scheme, period.scheme.settings.start_month
     marks = Marks.read(
@@ -211,7 +213,7 @@ def _never_received(
         )
         for sign, changed in ((-1, after & ~before), (1, before & ~after)):
             theirs = _as_credited(lines.where(changed), month, selection, merges)
-            yield _sent(period, theirs, month, 1).with_columns(pl.col(PAYERS) * sign)
+            yield _sent(period, theirs, month, 1, sign)
 
 
 def _shared_out(
@@ -232,6 +234,7 @@ def _shared_out(
     booking, starts = is_first.cumsum() - 1, np.flatnonzero(is_first)
     for payer in PAYERS:
         due, kept = frame[payer].to_numpy(), frame[f"sent_{payer}"].to_numpy().copy()
+        kept[(due == 0) & (np.minimum.reduceat(kept, starts) >= 0)[booking]] = 0  # all refunded
         odd = (np.add.reduceat(kept, starts) != due[starts])[booking]
         kept[odd] -= refunds_by_line(booking[odd], kept[odd], due[odd])
         # If every line is negative, none has taken the difference.
@@ -240,22 +243,25 @@ def _shared_out(
     return frame.group_by("member_id", "number").agg(pl.col(PAYERS).sum())
 
 
-def _sent(period: Period, lines: Lines, month: Month, is_restated: Flags | int) -> pl.DataFrame:
-    amounts = amounts_sent(lines, period.scheme.member_rules)
+def _sent(
+    period: Period, lines: Lines, month: Month, is_restated: Flags | int, sign: int = 1
+) -> Ints:
+    sent = amounts_sent(lines, period.scheme.member_rules)
+    amounts = {payer: sign * cents for payer, cents in sent.items()}
     return _rows(lines.member_id, month, is_restated, lines.batch_id, amounts)
 
 
 def _rows(
     member_ids: Ints, month: Month, is_restated: Flags | int, batch_ids: Ints | int, amounts: Arrays
-) -> pl.DataFrame:
+) -> Ints:
+    rows = np.empty((len(member_ids), len(_COLUMNS)), np.int64)
     columns = (member_ids, month.index, is_restated, batch_ids, *(amounts[it] for it in PAYERS))
-    arrays = [np.full(len(member_ids), each, np.int64) for each in columns]
-    return pl.DataFrame(dict(zip(_AMOUNTS, arrays, strict=True)))
+    for at, values in enumerate(columns):
+        rows[:, at] = values
+    return rows
 
 
-def _moved(
-    movements: Movements, payers: Mapping[str, str], account: str, sign: int = 1
-) -> pl.DataFrame:
+def _moved(movements: Movements, payers: Mapping[str, str], account: str, sign: int = 1) -> Ints:
     """The movements of those types, each in its payer's column."""
     rows = [
         (
@@ -265,4 +271,8 @@ def _moved(
         for month, it in movements
         if it.plain_type in payers
     ]
-    return pl.DataFrame(rows, _AMOUNTS, orient="row")
+    return np.array(rows, np.int64).reshape(-1, len(_COLUMNS))
+
+
+def _as_frame(parts: Sequence[Ints]) -> pl.DataFrame:
+    return pl.DataFrame(np.concatenate(parts), _COLUMNS, orient="row")
