@@ -36,6 +36,7 @@ def test_a_running_embedded_database_moves_whole_to_another_server(
 ):
     file = tmp_path / "backup.zip"
     with Service("--demo", "--data-dir", data_dir) as service:
+        ok(service.api.post("/v1/schemes/invented-ledger/members/example-deceased/erasure"))
         before, hashes = contents(service), run_command("verify", "--data-dir", data_dir).stdout
         assert run_command("backup", file, "--data-dir", data_dir).returncode == 0
     assert file.stat().st_mode & 0o077 == 0

@@ -294,6 +294,12 @@ def test_a_plan_declares_its_year_as_it_was_previewed(restored, design):
     assert_verifies(plan)
 
 
+def test_what_format_1_sealed_cannot_be_erased(restored):
+    ledger = Ledger(restored.api, "/v1/schemes/lives")
+    refused(ledger.post("members/set-off/erasure"), 409, "sealed_in_format_1")
+    assert ok(ledger.get("members/set-off"))["status"] == "dead"
+
+
 def test_a_stored_idempotency_key_gives_its_first_reply(restored):
     with ZipFile(BACKUP) as backup:
         rows = [row.split("\t") for row in backup.read("idempotency_keys").decode().splitlines()]

@@ -31,11 +31,14 @@ idempotency_keys = Table(
     "idempotency_keys",
     metadata,
     Column("key", Text, primary_key=True),
-    Column("idempotency_key", Text, primary_key=True),
+    Column("idempotency_key", Text, primary_key=True),  # its SHA-256, because it may name a member
     Column("request_hash", Text, nullable=False),
     Column("reply", Text),
     Column("created", Boolean),
     time_of_writing("at"),
+    # Whom the request's path named, or empty. Both are null if an earlier release took it.
+    Column("book", Text),
+    Column("member", Text),
 )
 
 sessions = Table(

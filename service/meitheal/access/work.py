@@ -1,15 +1,18 @@
 """One write: a transaction that records who made it, and that a retry cannot repeat."""
 
-from collections.abc import Callable
+import hashlib
+import json
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
 from pydantic import BaseModel
 from pydantic_core import to_jsonable_python
-from sqlalchemy import Connection
+from sqlalchemy import Connection, func, select
 from sqlalchemy.dialects.postgresql import insert
 
 from meitheal.access.caller import Caller
+from meitheal.access.mentions import Mentions, may_be_in_json, strings_in
 from meitheal.access.tables import audit_events, idempotency_keys
 from meitheal.db.engine import Database
 from meitheal.errors import Conflict
@@ -20,7 +23,7 @@ _RECORD = audit_events.insert()
 
 
 class IdempotencyKeyReused(Conflict):
-    """This `Idempotency-Key` was used for a different request."""
+    """This `Idempotency-Key` was used for a different request, or its reply has been erased."""
 
     code = "idempotency_key_reused"
 
@@ -40,6 +43,7 @@ class Work:
 class Outcome(Generic[Result]):
     reply: Result
     created: bool = False
+    names_nobody: bool = False  # so that an erasure's own record does not keep the reference
 
 
 @dataclass(frozen=True)
@@ -49,6 +53,8 @@ class Retry(Generic[Result]):
     idempotency_key: str
     request_hash: str
     reply_type: type[Result]
+    book: str = ""
+    member: str = ""
 
 
 def perform(
@@ -73,7 +79,8 @@ def _once(
     work: Work, operation: Callable[[Work], Outcome[Result]], retry: Retry[Result]
 ) -> Outcome[Result]:
     claims = idempotency_keys
-    claim = {"key": work.caller.key, "idempotency_key": retry.idempotency_key}
+    hashed = hashlib.sha256(retry.idempotency_key.encode()).hexdigest()
+    claim = {"key": work.caller.key, "idempotency_key": hashed}
     # A racing claim waits here until the first one commits or rolls back.
     claimed = work.connection.scalar(
         insert(claims)
@@ -85,12 +92,42 @@ def _once(
     if claimed:
         outcome = operation(work)
         stored = {"reply": outcome.reply.model_dump_json(), "created": outcome.created}
+        stored |= {"book": retry.book, "member": "" if outcome.names_nobody else retry.member}
         work.connection.execute(claims.update().where(*this_claim).values(stored))
         return outcome
     first = work.connection.execute(claims.select().where(*this_claim)).one()
+    if first.reply is None:
+        raise IdempotencyKeyReused(
+            "A request with this Idempotency-Key was carried out, and its reply was erased with a "
+            "member's details. Do not send that request again.",
+            field="Idempotency-Key",
+        )
     if first.request_hash != retry.request_hash:
         raise IdempotencyKeyReused(
             "This Idempotency-Key came with a different request before. Use a new one.",
             field="Idempotency-Key",
         )
     return Outcome(retry.reply_type.model_validate_json(first.reply), first.created)
+
+
+def forget_replies(
+    connection: Connection, book: str, mentions: Mentions, texts: Collection[str]
+) -> int:
+    """Drops the stored replies that name a member or repeat one of `texts`, and says how many.
+
+    The claim stays, so that a late retry is refused and never carried out again.
+    """
+    claim = idempotency_keys.c
+    is_theirs = claim.member.in_(mentions.references)
+    query = select(claim.key, claim.idempotency_key, claim.reply, is_theirs)
+    query = query.where(func.coalesce(claim.book, book) == book, claim.reply.is_not(None))
+    query = query.where(is_theirs | may_be_in_json(claim.reply, [*mentions.references, *texts]))
+    count = 0
+    for key, hashed, reply, was_for_them in connection.execute(query).all():
+        strings = strings_in(json.loads(reply))
+        if was_for_them or any(each in texts or mentions.are_in(each) for each in strings):
+            forget = idempotency_keys.update().filter_by(key=key, idempotency_key=hashed)
+            count += connection.execute(
+                forget.values(reply=None, request_hash="", member="")
+            ).rowcount
+    return count

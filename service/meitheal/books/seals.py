@@ -12,7 +12,7 @@ from datetime import date
 from decimal import Decimal
 from typing import Any
 
-from sqlalchemy import Column, Connection, Table, TypeDecorator
+from sqlalchemy import Column, ColumnElement, Connection, Table, TypeDecorator, text
 from sqlalchemy.dialects import postgresql
 
 from meitheal.books.differences import Mismatch
@@ -129,6 +129,14 @@ def personal_digest(columns: Sequence[str]) -> str:
         f"CASE WHEN erased NOTNULL AND num_nonnulls(salt, {listed}) = 0 THEN erased ELSE "
         f"sha256(convert_to(json_build_array(salt, encode(erased, 'hex'), {listed})::text, 'UTF8')) END"
     )
+
+
+def erase_rows(connection: Connection, table: Table, *where: ColumnElement[bool]) -> int:
+    """Empties the personal columns, so that the rows digest as they did. Returns how many."""
+    personal = table.info["personal"]
+    values = {"erased": text(personal_digest(personal)), **dict.fromkeys(["salt", *personal])}
+    update = table.update().where(table.c.erased.is_(None), *where).values(values)
+    return connection.execute(update).rowcount
 
 
 def _digest(connection: Connection, seal: Seal) -> str:

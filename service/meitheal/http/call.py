@@ -2,6 +2,7 @@
 
 import hashlib
 import re
+import unicodedata
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Annotated, Concatenate, ParamSpec, TypeVar
@@ -89,7 +90,10 @@ class CallContext:
             getattr(request.state, "body_hash", None),
         )
         request_hash = hashlib.sha256(ascii(content).encode()).hexdigest()
-        return Retry(key, request_hash, request.scope["route"].response_model)
+        named = request.path_params
+        book = named.get("scheme") or named.get("pool") or named.get("plan") or ""
+        member = unicodedata.normalize("NFC", named.get("member", ""))
+        return Retry(key, request_hash, request.scope["route"].response_model, book, member)
 
 
 async def _context(request: Request, response: Response) -> CallContext:

@@ -21,6 +21,30 @@ class MemberExists(Conflict):
     code = "member_exists"
 
 
+class AccountNotClosed(Conflict):
+    """Only an account that holds nothing, and to which nothing more is due, can be erased."""
+
+    code = "account_not_closed"
+
+
+class MoneyOwed(Conflict):
+    """Money is still owed, by or to someone, on this account."""
+
+    code = "money_owed"
+
+
+class SealedInFormat1(Conflict):
+    """Release 0.1 sealed these details themselves, so they cannot be erased."""
+
+    code = "sealed_in_format_1"
+
+
+class MemberErased(Conflict):
+    """A member's details are erased, so their past cannot be restated."""
+
+    code = "member_erased"
+
+
 class BatchNotFound(NotFound):
     """The month has no batch of this name from this employer."""
 

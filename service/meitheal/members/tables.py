@@ -48,8 +48,8 @@ members = Table(
     Column("scheme_id", Integer, primary_key=True),
     Column("id", Integer, primary_key=True, autoincrement=False),  # from 0, with no gaps
     Column("month", MonthColumn, nullable=False),  # of enrolment
-    Column("reference", Text(collation="C"), nullable=False),
-    Column("date_of_birth", Date, nullable=False),
+    Column("reference", Text(collation="C")),  # these two are null only once they are erased
+    Column("date_of_birth", Date),
     Column("opening_balance", BigInteger),
     Column("pension", BigInteger),
     Column("retirement_month", MonthColumn),
@@ -65,6 +65,7 @@ members = Table(
     *_erasure(),
     UniqueConstraint("reference", "scheme_id", name="members_by_reference"),
     Index("members_by_month", "month", "scheme_id", "id"),
+    Index("erased_members", "scheme_id", "id", postgresql_where=text("erased NOTNULL")),
     info={"personal": ("reference", "date_of_birth")},
 )
 

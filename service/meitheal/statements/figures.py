@@ -135,7 +135,9 @@ class _Year:
         scheme = period.scheme
         self.roll = lookup.references(connection, scheme.id, selection).sort("member_id")
         self.enrolled: Ints = self.roll["enrolled"].to_numpy().astype(np.int64)
-        self.is_erased = np.zeros(len(selection.ids), bool)
+        self.is_erased = np.isin(
+            selection.ids, lookup.erased_among(connection, scheme.id, selection).ids
+        )
         self.before = account_rows.standings(connection, scheme, period.first - 1, selection)
         self.now = account_rows.standings(connection, scheme, period.last, selection)
         self.opening = self.before.balance + self.before.lif_balance
@@ -156,11 +158,12 @@ class _Year:
 
     @property
     def has_statement(self) -> Flags:
-        """A closed account has one only for a year in which a restatement moved its money."""
+        """A closed or an erased account has one only for a year in which it held or moved money."""
         period = self._period
         is_new = (self.enrolled >= period.first.index) & (self.enrolled <= period.last.index)
         moved = [each != 0 for each in self.sums.lines.values()]
-        return np.asarray(np.any([is_new, _is_open(self.before), _is_open(self.now), *moved], 0))
+        is_open = (is_new | _is_open(self.before) | _is_open(self.now)) & ~self.is_erased
+        return np.asarray(np.any([is_open, self.opening != 0, *moved], axis=0))
 
     @property
     def was_restated(self) -> Flags:

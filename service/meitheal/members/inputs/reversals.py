@@ -16,7 +16,7 @@ from meitheal.kernel.numbers import Ints
 from meitheal.members.ledger import lock_restatements, open_ledger, require_undealt
 from meitheal.members.month.objections import later_event_detail, overdrawn_detail
 from meitheal.members.month.run import objections_in
-from meitheal.members.refusals import RestatementRefused, ReversalNotFound
+from meitheal.members.refusals import MemberErased, RestatementRefused, ReversalNotFound
 from meitheal.members.reports.batches import find_batch
 from meitheal.members.reports.events import get_event
 from meitheal.members.roll import lookup
@@ -50,6 +50,12 @@ def reverse_batch(
     marks = Marks.read(connection, scheme, members, month, last)
     if not len(ids := np.unique(lines.member_id[marks.cash_of(lines) != CASH[sent.cash]])):
         return Outcome(_present(connection, int(marks.reversal_id[marks.batch_id == row.id].max())))
+    if erased := len(lookup.erased_among(connection, scheme.id, Selection(ids)).ids):
+        raise MemberErased(
+            f"Members of this batch who are erased, and cannot be restated: {erased:,}. Name the "
+            "others in `members`.",
+            field="members",
+        )
     from_month = row.for_month or month
     restatement_store.check_size(
         len(ids), from_month, scheme.first_undealt, "Reverse it in parts, with `members`."

@@ -14,6 +14,7 @@ from meitheal.kernel.cycle import Figures
 from meitheal.kernel.ledger import month as ledger_month
 from meitheal.kernel.ledger.month import Totals
 from meitheal.members.month import kept_replays
+from meitheal.members.month.erased import restore_sealed
 from meitheal.members.month.replay import Replay
 from meitheal.members.month.run import Replayer, Run, run_open_month
 from meitheal.members.month.seals import seal_month
@@ -32,11 +33,15 @@ class Crediting:
         self._connection, self._scheme, self._figures = connection, scheme, figures
         self._totals = funded_totals(connection, scheme)
 
-    def runs(self, replayer: Replayer = Replay.run) -> Iterator[Run]:
+    def runs(self, replayer: Replayer = Replay.run, is_verifying: bool = False) -> Iterator[Run]:
         rates = lif.Rates(self._figures.declared_return, self._figures.lif_deduction)
         for selection in lookup.slices(self._connection, self._scheme.id):
             run = run_open_month(self._connection, self._scheme, selection, replayer)
             ledger_month.credit(run.accounts, rates)
+            if is_verifying:
+                restore_sealed(
+                    self._connection, self._scheme, run.month, run.accounts, run.movements
+                )
             self._totals += Totals.of(run.accounts, run.movements)
             yield run
 

@@ -26,6 +26,7 @@ from meitheal.kernel.money import money_text
 from meitheal.kernel.months import Month
 from meitheal.kernel.numbers import Ints
 from meitheal.kernel.rules_versions import RULES_VERSION
+from meitheal.members.month.erased import left_out_of_replay
 from meitheal.members.month.objections import Objections
 from meitheal.members.storage import account_rows
 from meitheal.members.storage.event_store import MergeRecord, read_events, survivors_in
@@ -68,10 +69,12 @@ class Replay:
         order = enrolments["id"].argsort()
         enrolments = {name: values[order] for name, values in enrolments.items()}
         starts = self._starts(posted, marks, enrolments["month"])
+        survivors, undone = survivors_in(month, self.merges), set(marks.event_id.tolist())
+        is_left_out = left_out_of_replay(connection, scheme, self.selection, survivors)
+        starts[is_left_out] = scheme.open_month.index
         if (first := Month(int(starts.min()))) >= month:
             return None
 
-        survivors, undone = survivors_in(month, self.merges), set(marks.event_id.tolist())
         events = [each for each in posted if each.id not in undone]
         events = [it for it in events if it.true_month.index >= starts[self._at(it.member_id)]]
         lines = marks.standing(self._lines(first, starts, events))

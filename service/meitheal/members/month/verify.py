@@ -32,7 +32,7 @@ def _comparisons(
 ) -> Iterator[Mismatch]:
     month, crediting = figures.month, Crediting(connection, scheme, figures)
     counts = dict.fromkeys([*account_rows.ACCOUNT_TABLES, movements], 0)
-    for run in crediting.runs():
+    for run in crediting.runs(is_verifying=True):
         selection = Selection(run.accounts.member_id)
         for table in account_rows.ACCOUNT_TABLES:
             expected = account_rows.rows_of(table, run.accounts)

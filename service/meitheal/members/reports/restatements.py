@@ -120,7 +120,7 @@ def _own_causes(
             found[row.member_id, row.month].append(
                 f"The {_words(row.type)} belongs in {row.for_month}."
             )
-        elif row.type == "death" and row.date < row.month.first_day:
+        elif row.type == "death" and row.date and row.date < row.month.first_day:
             found[row.member_id, row.month].append(f"The death on {row.date} was reported later.")
         elif row.type == "merge":
             for who in (row.member_id, row.into_member):

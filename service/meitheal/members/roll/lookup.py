@@ -17,6 +17,7 @@ from meitheal.members.tables import members
 # Looking a reference up costs about this many times as much as reading one in order.
 _LOOKUP_COST = 12
 _FEW = 1000
+_ERASED_NAME = "(erased {})"
 _LAST_CHARACTER = "\U0010ffff"
 _FIND = select(members.c.id, members.c.month).where(
     members.c.reference == bindparam("reference"), members.c.scheme_id == bindparam("scheme")
@@ -41,7 +42,7 @@ def slices(connection: Connection, scheme_id: int) -> Iterator[Selection]:
 def growing_slices(
     connection: Connection, scheme_id: int, start: int, size: int, search: str | None = None
 ) -> Iterator[Selection]:
-    """The members from an id onwards, or those that a search finds, for filling a page."""
+    """The members from an id onwards, or those that a search finds, less the erased."""
     count, matching = member_count(connection, scheme_id), None
     if search:
         matching = _matching(connection, scheme_id, search).order_by(members.c.id)
@@ -50,8 +51,10 @@ def growing_slices(
         if matching is not None:
             found = connection.scalars(matching.where(members.c.id >= start).limit(size))
             ids = np.array(found.all(), np.int64)
-        if len(ids):
-            yield Selection(ids)
+        if len(
+            kept := np.setdiff1d(ids, erased_among(connection, scheme_id, Selection(ids)).ids, True)
+        ):
+            yield Selection(kept)
         if len(ids) < size:
             return
         start, size = ids.item(-1) + 1, min(4 * size, bulk.SLICE)
@@ -69,6 +72,20 @@ def _matching(connection: Connection, scheme_id: int, search: str) -> Select[int
 def enrolled_in(connection: Connection, scheme_id: int, month: Month, among: Selection) -> Ints:
     where = f"scheme_id = {scheme_id} AND month = '{month.first_day}' AND {among.where('id')}"
     return bulk.read_arrays(connection, [members.c.id], f"members WHERE {where}")["id"]
+
+
+def erased_among(connection: Connection, scheme_id: int, among: Selection) -> Selection:
+    if not len(among.ids):
+        return among
+    where = f"scheme_id = {scheme_id} AND erased NOTNULL AND {among.where('id')}"
+    return Selection.of(
+        bulk.read_arrays(connection, [members.c.id], f"members WHERE {where}")["id"]
+    )
+
+
+def erased_name(member_id: int) -> str:
+    """Lists show it in place of a reference. No request can find a member by it."""
+    return _ERASED_NAME.format(member_id)
 
 
 def find_member(connection: Connection, scheme_id: int, reference: str) -> tuple[int, Month]:
@@ -96,7 +113,10 @@ def identified(connection: Connection, scheme_id: int, frame: pl.DataFrame) -> p
     """Adds `member_id` and `enrolled` for the `member` column. They are null for a stranger."""
     count = member_count(connection, scheme_id) if frame.height > _FEW else 0
     if count and frame.height * _LOOKUP_COST > count:
-        parts = [references(connection, scheme_id, each) for each in Selection.slices(count)]
+        parts = [
+            _read(connection, scheme_id, f"{each.where('id')} AND erased ISNULL")
+            for each in Selection.slices(count)
+        ]
     else:
         wanted = frame["member"].drop_nulls().unique()
         parts = [
@@ -130,9 +150,10 @@ def named(connection: Connection, scheme_id: int, frame: pl.DataFrame) -> pl.Dat
 
 def _read(connection: Connection, scheme_id: int, where: str, *values: object) -> pl.DataFrame:
     # A reference never holds a line end.
+    name = f"coalesce(reference, replace('{_ERASED_NAME}', '{{}}', id::text))"
     text, ids, months = bulk.fetch_row(
         connection,
-        "SELECT string_agg(reference, E'\\n'), string_agg(int4send(id), ''), "
+        f"SELECT string_agg({name}, E'\\n'), string_agg(int4send(id), ''), "
         f"string_agg(date_send(month), '') FROM members WHERE scheme_id = {scheme_id} AND {where}",
         *values,
     )

@@ -4,7 +4,7 @@ A member's reference may hold a slash, so the routes with more after it must be 
 """
 
 # isort: off
-from meitheal.members.routes import enrolment, payrolls, mending, lives, payments, results
+from meitheal.members.routes import enrolment, payrolls, mending, lives, payments, erasure, results
 from meitheal.members.routes.paths import routes
 
-__all__ = ["enrolment", "lives", "mending", "payments", "payrolls", "results", "routes"]
+__all__ = ["enrolment", "erasure", "lives", "mending", "payments", "payrolls", "results", "routes"]

@@ -46,7 +46,9 @@ of_event = posting.under(
 )
 
 
-@of_batch.post("", "operator", scheme_refusals.MonthNotDealt, *RESTATING, creates=True)
+@of_batch.post(
+    "", "operator", scheme_refusals.MonthNotDealt, refusals.MemberErased, *RESTATING, creates=True
+)
 def reverse_contributions(
     call: Call,
     scheme: SchemeName,

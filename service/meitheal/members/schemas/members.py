@@ -6,7 +6,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from meitheal.fields import Body, Booked, DateField, Money, MonthField, Reply
+from meitheal.fields import Body, Booked, DateField, Money, MonthField, Notice, Reply
 from meitheal.files.options import Reading
 
 MemberStatus = Literal["active", "left", "retired", "dead", "opted_out", "suspended", "merged"]
@@ -58,6 +58,14 @@ class MembersImport(Reply):
     replaced: int = Field(description="Members whose first month is not yet dealt.")
     unchanged: int
     reading: Reading
+
+
+class Erasure(Reply):
+    dry_run: bool
+    member: str = Field(description="How lists name the account from now on.")
+    accounts: list[str] = Field(description="It, and any that were merged with it.")
+    rows: dict[str, int] = Field(description="How many lost their personal details, by table.")
+    warnings: list[Notice] = Field(description="Sealed text in which the reference remains.")
 
 
 class Entry(Reply):

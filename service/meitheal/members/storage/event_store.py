@@ -14,7 +14,11 @@ from meitheal.members.tables import member_events
 from meitheal.schemes.state import SchemeState
 
 _FIELDS = {kind: [field.name for field in fields(each)] for kind, each in EVENT_CLASSES.items()}
-_EVENTS = select(member_events, member_events.c.into_member.label("into"))
+_EVENTS = select(member_events, member_events.c.into_member.label("into")).where(
+    # These mean nothing once their date is erased.
+    member_events.c.erased.is_(None)
+    | member_events.c.type.not_in(("death", "birth_date_correction"))
+)
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,1 @@
+"""Erasing the personal details of a closed account, with every seal intact."""
