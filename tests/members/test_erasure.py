@@ -10,9 +10,9 @@ import pytest
 from tests.support.service import Ledger, ok, refused, tamper, unique, wait_until
 
 # Nothing else in the shared database has these, so that every table can be searched for them.
-GONE, TWIN = 'Qx"Ní/7741', "Qx-twin-7742"
+GONE, TWIN = 'Qxzv"Ní/7741', "Qxzv-twin-7742"
 BORN, CORRECTED, DIED = date(1931, 7, 13), date(1931, 7, 23), date(2019, 12, 17)
-WORDS = "Qx"
+WORDS = "Qxzv"
 CSV = {"Accept": "text/csv"}
 MONTHS = ("2019-10", "2019-11", "2019-12", "2020-01", "2020-02")
 
@@ -22,7 +22,7 @@ def key(text):
 
 
 def traces(sql, scheme):
-    """The tables in which a dump shows any of the details, as text or as packed days."""
+    """The tables whose rows, written out whole, show any of the details, as text or as packed days."""
     days = (BORN, CORRECTED, DIED)
     since_1970 = [(day - date(1970, 1, 1)).days for day in days]
     packed = [it.to_bytes(4, "big", signed=True).hex() for it in since_1970[:2]]
@@ -39,10 +39,10 @@ def traces(sql, scheme):
     )
     found = set()
     for table, has_scheme in tables.fetchall():
-        where = f"WHERE scheme_id = {number}" if has_scheme else ""
-        with sql.cursor().copy(f"COPY (SELECT * FROM {table} {where}) TO STDOUT") as dump:
-            if any(re.search(pattern, bytes(row).decode()) for row in dump):
-                found.add(table)
+        ours = f"scheme_id = {number}" if has_scheme else "true"
+        query = f"SELECT FROM {table} AS whole_row WHERE {ours} AND whole_row::text ~ %s"
+        if sql.execute(query, [pattern]).rowcount:
+            found.add(table)
     return found
 
 
@@ -78,29 +78,30 @@ def life(service, api):
     ok(ledger.delete(f"months/2019-10/contributions/for {TWIN}"))
     ok(
         ledger.event(
-            GONE, "retirement", drawdown_rate="0.05", reason="Qx is unwell", reference="Qx-1"
+            GONE, "retirement", drawdown_rate="0.05", reason="Qxzv is unwell", reference="Qxzv-1"
         )
     )
     ledger.declare("2019-10")
     ok(ledger.event(GONE, "birth_date_correction", date=str(CORRECTED)))
     ok(ledger.event(GONE, "lif_entry", amount=10_000))
     mistake = ok(ledger.event(TWIN, "leave"))
-    reversal = {"reason": "Qx's cheque", "cash": "never_received"}
+    reversal = {"reason": "Qxzv's cheque", "cash": "never_received"}
     ok(ledger.post("months/2019-10/contributions/bounces/reversal", key(unique("r")), **reversal))
     ledger.declare("2019-11")
-    ok(ledger.post(f"members/{TWIN}/events/{mistake['id']}/reversal", reason="Qx never left"))
+    ok(ledger.post(f"members/{TWIN}/events/{mistake['id']}/reversal", reason="Qxzv never left"))
     ok(ledger.event(TWIN, "merge", into=GONE))
     (pension,) = (it for it in ledger.items("months/2019-11/payments") if it["type"] == "pension")
-    ok(ledger.post(f"payments/{pension['id']}/return", key(unique("p")), reason="Qx has moved"))
+    ok(ledger.post(f"payments/{pension['id']}/return", key(unique("p")), reason="Qxzv has moved"))
     ok(ledger.post(f"payments/{pension['id']}/reissue"))
     ledger.declare("2019-12")
     ledger.declare("2020-01")
     death = {"type": "death", "date": str(DIED), "set_off": True}
-    ok(ledger.post(f"members/{GONE}/events", key("Qx-dies"), **death))
+    ok(ledger.post(f"members/{GONE}/events", key("Qxzv-dies"), **death))
     ledger.declare("2020-02")
 
     with psycopg.connect(service.settings["database_url"], autocommit=True) as sql:
-        flip = "UPDATE standing_blocks SET date_of_birth = set_byte(date_of_birth, 7, get_byte(date_of_birth, 7) # 1) WHERE month = '2019-10-01'"
+        a_day_out = "set_byte(date_of_birth, 7, get_byte(date_of_birth, 7) # 1)"
+        flip = f"UPDATE standing_blocks SET date_of_birth = {a_day_out} WHERE month = '2019-10-01'"
         tamper(sql, ledger, flip)
         job = ok(api.post("/v1/verifications", json={"books": [ledger.name]}))["id"]
         wait_until(lambda: ok(api.get(f"/v1/verifications/{job}"))["status"] == "done")
@@ -111,7 +112,7 @@ def life(service, api):
         before.statements = [ledger.items(f"annual-statements/{it}") for it in (2019, 2020)]
         preview = ok(ledger.post(f"members/{GONE}/erasure?dry_run=true"), 200)
         assert traces(sql, ledger) == before.traces
-    reply = ok(ledger.post(f"members/{GONE}/erasure", key("Qx-erase")), 201)
+    reply = ok(ledger.post(f"members/{GONE}/erasure", key("Qxzv-erase")), 201)
     assert preview == reply | {"dry_run": True}
     return SimpleNamespace(ledger=ledger, before=before, reply=reply, death=death, job=job)
 
@@ -168,8 +169,8 @@ def test_nobody_can_find_the_member(life):
 
 
 def test_a_retry_is_never_carried_out_again(life):
-    assert ok(life.ledger.post(f"members/{GONE}/erasure", key("Qx-erase")), 201) == life.reply
-    again = life.ledger.post(f"members/{GONE}/events", key("Qx-dies"), **life.death)
+    assert ok(life.ledger.post(f"members/{GONE}/erasure", key("Qxzv-erase")), 201) == life.reply
+    again = life.ledger.post(f"members/{GONE}/events", key("Qxzv-dies"), **life.death)
     assert "was erased" in refused(again, 409, "idempotency_key_reused")["detail"]
 
 
@@ -257,8 +258,25 @@ def test_an_account_that_is_not_closed_and_settled_is_refused(service, taking_on
     refused(operator.post("members/left/erasure"), 403, "forbidden")
 
 
+def test_a_beneficiary_is_erased_once_the_last_instalment_is_paid(taking_on):
+    ledger = taking_on(
+        a={"lif_entry_month": "2005-02", "lif_balance": 200}, b={"opening_balance": 1}
+    )
+    ok(ledger.event("a", "death", date="2020-01-10", beneficiary="An heir"))
+    ledger.declare("2020-01")
+    refused(ledger.post("members/a/erasure"), 409, "account_not_closed")
+    ledger.declare("2020-02")
+    (before,) = ledger.items("months/2020-02/payments")
+    ok(ledger.post("members/a/erasure"))
+    ledger.declare("2020-03")
+    nameless = {"member": "(erased 0)", "beneficiary": None, "payee": None}
+    assert before["payee"] == "An heir"
+    assert ledger.items("months/2020-02/payments") == [before | nameless]
+    assert ok(ledger.get("verification"))["ok"]
+
+
 def test_a_wind_up_closes_every_account(taking_on):
-    in_lif = {"lif_entry_month": "2015-01", "lif_balance": 9000, "opening_balance": 1000}
+    in_lif = {"lif_entry_month": "2015-01", "lif_balance": 9000}
     ledger = taking_on({"opening": {"protection_fund": 500}}, a=in_lif, b={"opening_balance": 50})
     ledger.declare("2020-01")
     ok(ledger.post("wind-up"))
