@@ -19,6 +19,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 pytest.register_assert_rewrite("tests.support")
 
 from meitheal.db.embedded import EmbeddedServer  # noqa: E402
+from tests.support import forks  # noqa: E402
 from tests.support.service import Scheme, Service, new_database  # noqa: E402
 
 settings.register_profile(
@@ -36,6 +37,13 @@ LONGEST_FILES = """
     test_contract test_whole_lives test_twins test_browser test_state_machine test_workers
     test_dialects test_sealed_history test_studies test_backup test_damaged_files test_faults
 """.split()  # noqa: SIM905
+
+
+@pytest.fixture(scope="module", autouse=True)
+def forks_stay_possible():
+    yield
+    if not forks.is_allowed(os.environ):
+        pytest.fail("A test left a variable such as PYTHONPATH changed, which slows all the rest.")
 
 
 @pytest.fixture(scope="session")

@@ -1,3 +1,6 @@
+import os
+from unittest.mock import patch
+
 import psycopg
 import pytest
 
@@ -61,6 +64,7 @@ def test_results_are_identical_on_one_core_on_several_and_on_dask(idle, api):
         "worker_dashboard_address": "127.0.0.1:0",
     }
     with (
+        patch.dict(os.environ),  # Dask sets PYTHONHASHSEED, which would stop later tests' forks
         LocalCluster(n_workers=2, threads_per_worker=1, scheduler_port=0, **loopback) as cluster,
         worker(idle, dask_scheduler=cluster.scheduler_address),
     ):

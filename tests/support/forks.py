@@ -38,6 +38,10 @@ def allow(variables):
     _servers.setdefault(_read_at_start(variables), cache(lambda: _start_server(variables)))
 
 
+def is_allowed(variables):
+    return _read_at_start(variables) in _servers
+
+
 def start(arguments, variables, stdout=None, stderr=None, afresh=False):
     """Like `subprocess.Popen`, in text mode. `afresh` starts a new interpreter, as a user does."""
     arguments, server = [str(each) for each in arguments], _servers.get(_read_at_start(variables))
