@@ -13,8 +13,10 @@ from meitheal.db.engine import Database
 from meitheal.demo import routes as demo
 from meitheal.http import health
 from meitheal.http.contract import DOCS_CONTRACT, complete_contract
+from meitheal.http.manners import AnswerHead, HearOut
 from meitheal.http.observe import Observe
 from meitheal.http.problems import handle_errors
+from meitheal.http.turns import Turns
 from meitheal.journal import routes as journal
 from meitheal.members import routes as members
 from meitheal.months import routes as months
@@ -57,6 +59,7 @@ def create_app(database: Database | None) -> FastAPI:
         },
     )
     app.state.database, app.state.settings = database, Settings()
+    app.state.turns = database and Turns(database)
     app.state.rate_limit = RateLimit(app.state.settings.requests_per_minute)
     books = (schemes, months, demo, statements, members, journal, pools, cdc, verification)
     for feature in (*books, datasets, calculators, studies, webhooks, administration):
@@ -64,6 +67,7 @@ def create_app(database: Database | None) -> FastAPI:
     app.include_router(health.router)
     app.include_router(pages.router)
     handle_errors(app)
-    app.add_middleware(Observe)
+    for middleware in (Observe, AnswerHead, HearOut):
+        app.add_middleware(middleware)
     complete_contract(app)
     return app

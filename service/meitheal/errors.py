@@ -3,7 +3,10 @@
 from meitheal.kernel.refusal import Fault, Invalid, Refusal
 
 __all__ = [
+    "Busy",
     "Conflict",
+    "DatabaseReadOnly",
+    "DatabaseRefused",
     "Fault",
     "Forbidden",
     "HistoryDamaged",
@@ -89,6 +92,24 @@ class Unavailable(Refusal):
     """The database cannot be reached. Send the same request again."""
 
     code = "database_unavailable"
+
+
+class Busy(Unavailable):
+    """Other work held the book, or every connection, for too long. Send the same request again."""
+
+    code = "busy"
+
+
+class DatabaseReadOnly(Unavailable):
+    """The database takes no writes at present. Send the same request again."""
+
+    code = "database_read_only"
+
+
+class DatabaseRefused(Refusal):
+    """The database's set-up or state forbids this, as `detail` says. Its operator must mend that."""
+
+    code = "database_refused"
 
 
 class SetupError(Exception):

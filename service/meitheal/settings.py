@@ -31,6 +31,8 @@ class Settings(BaseSettings):
     model_config = SettingsConfigDict(env_prefix="MEITHEAL_", env_ignore_empty=True)
 
     database_url: SecretStr | None = None
+    database_connections: int = Field(30, ge=1)
+    wait_seconds: float = Field(15, ge=0.01, le=86_400)
     data_dir: Path = Field(default_factory=_default_data_dir)
     admin_key: SecretStr | None = None
     dask_scheduler: str | None = None

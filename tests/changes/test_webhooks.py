@@ -56,8 +56,11 @@ def database(postgres):
 
 @pytest.fixture(scope="module")
 def sender(database, receiver, log):
-    url = database.url.set(drivername="postgresql").render_as_string(hide_password=False)
-    settings = {"database_url": url, "webhook_hosts": receiver.address, "log_level": "info"}
+    settings = {
+        "database_url": database.url,
+        "webhook_hosts": receiver.address,
+        "log_level": "info",
+    }
     with log.open("w") as file, Service(worker=True, stderr=file, **settings) as running:
         yield running
 

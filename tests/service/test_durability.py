@@ -1,9 +1,11 @@
 import itertools
 import os
 import random
+import shutil
 import signal
 import threading
 import time
+from pathlib import Path
 
 import httpx
 import psycopg
@@ -53,7 +55,7 @@ def test_killing_the_service_during_writes_loses_no_acknowledged_month(database_
         assert_whole(scheme.using(service.api), acknowledged)
 
 
-def test_the_embedded_server_comes_back_whole_after_being_killed(data_dir):
+def test_the_embedded_server_comes_back_whole_after_being_killed_or_losing_its_socket(data_dir):
     acknowledged, pid_file = [], data_dir / "postgres" / "postmaster.pid"
     with Service("--data-dir", data_dir) as service:
         scheme = Scheme.create(service.api)
@@ -61,6 +63,10 @@ def test_the_embedded_server_comes_back_whole_after_being_killed(data_dir):
         interrupt_writes(scheme, acknowledged, lambda: os.kill(server, signal.SIGKILL))
         wait_until(lambda: service.api.get("/readyz").is_success)
         assert_whole(scheme, acknowledged)
+        sockets = Path((data_dir / "socket-dir").read_text())
+        shutil.rmtree(sockets)  # as a tidying of /tmp does
+        wait_until((sockets / ".s.PGSQL.5432").exists)
+        wait_until(lambda: service.api.get("/readyz").is_success)
         interrupt_writes(scheme, acknowledged, service.kill)
     wait_until(lambda: not pid_file.exists())  # the server ends with its parent
     with Service("--data-dir", data_dir) as service:

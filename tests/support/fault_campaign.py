@@ -1,5 +1,8 @@
 """Clients write while the API, its worker and its PostgreSQL are killed at random.
 
+PostgreSQL has a synchronous standby. A killed primary is usually started again. In a failover it is
+destroyed instead, and the standby is promoted under the running service.
+
 python -m tests.support.fault_campaign [KILLS [SEED]]
 
 The seed fixes the inputs and the blows. What each blow interrupts is up to the scheduler.
@@ -10,7 +13,6 @@ import itertools
 import os
 import random
 import signal
-import socket
 import sys
 import threading
 import time
@@ -22,7 +24,7 @@ from tempfile import TemporaryDirectory
 
 import httpx
 
-from meitheal.db.embedded import EmbeddedServer
+from tests.support.replicas import Replicas, children, free_port
 from tests.support.service import ADMIN_KEY, Resource, Service, finished, month_name, ok, wait_until
 
 
@@ -169,23 +171,12 @@ def keep_studying(client, stop):
     return queued
 
 
-def children(pid):
-    with contextlib.suppress(OSError):
-        return [
-            int(each)
-            for task in Path(f"/proc/{pid}/task").glob("*/children")
-            for each in task.read_text().split()
-        ]
-    return []
-
-
 def campaign(kills, seed):
     chance, blows, stop = random.Random(seed), Counter(), threading.Event()
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        port = probe.getsockname()[1]
+    port = free_port()
     with (
         TemporaryDirectory(dir="/tmp") as folder,
-        EmbeddedServer(Path(folder)) as postgres,
+        Replicas(Path(folder)) as postgres,
         ThreadPoolExecutor(5) as threads,
     ):
 
@@ -216,20 +207,19 @@ def campaign(kills, seed):
                 time.sleep(chance.random() / 20)
                 if any(task.done() for task in writers):
                     break
-                postmaster = int(
-                    (Path(folder) / "postgres" / "postmaster.pid").read_text().split()[0]
-                )
                 if blow == "api":
                     service.kill()
                     service = start()
                 elif blow == "worker":
                     wait_until(lambda service=service: children(service.process.pid))
                     os.kill(children(service.process.pid)[0], signal.SIGKILL)
+                elif blow == "failover":
+                    postgres.fail_over()
                 else:
-                    for pid in [postmaster, *children(postmaster)]:
-                        with contextlib.suppress(ProcessLookupError):
-                            os.kill(pid, signal.SIGKILL)
+                    postgres.crash_primary()
                 blows[blow] += 1
+                if blows.total() % 50 == 0:
+                    print(f"{blows.total()} kills so far.", flush=True)
             wait_for_writes(8)
             stop.set()
             declarations = sum(
@@ -255,11 +245,9 @@ def campaign(kills, seed):
 
 
 def blows_in_order(chance, kills):
-    blows = list(
-        itertools.islice(
-            itertools.cycle(["api", "postgres", "worker", "postgres", "postgres"]), kills
-        )
-    )
+    """One in 25 is a failover."""
+    usual = ["api", "postgres", "worker", "postgres", "postgres"]
+    blows = ["failover" if at % 25 == 3 else usual[at % 5] for at in range(kills)]
     chance.shuffle(blows)
     return blows
 

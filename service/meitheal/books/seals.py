@@ -154,7 +154,9 @@ def _source(seal: Seal) -> str:
         month = Month.containing(date.fromisoformat(str(seal.key["month"])))
         table = partition_name(table, int(seal.key["scheme_id"]), month)
     where = " AND ".join(f"{name} = '{value}'" for name, value in seal.key.items())
-    order = ", ".join(f"sealed.{name}" for name in seal.order)
+    # Text is ordered by its bytes, whatever the database's own collation.
+    texts = {name for name, kind in zip(seal.columns, seal.types, strict=True) if kind == "text"}
+    order = ", ".join(f"sealed.{name}" + ' COLLATE "C"' * (name in texts) for name in seal.order)
     return f"{table} AS sealed WHERE {where}" + (f" ORDER BY {order}" if order else "")
 
 

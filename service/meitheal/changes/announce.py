@@ -22,7 +22,7 @@ _ANNOUNCE = """
     INSERT INTO deliveries (webhook_id, entry, next_attempt_at)
     SELECT webhooks.id, change.entry, clock_timestamp() FROM change, webhooks
     WHERE (webhooks.types IS NULL OR change.type = ANY(webhooks.types))
-        AND (webhooks.books IS NULL OR change.books <@ webhooks.books)
+        AND (webhooks.books IS NULL OR change.books <@ webhooks.books AND change.books <> '{}')
     RETURNING webhook_id
 """
 

@@ -28,7 +28,7 @@ def list_changes(
 ) -> ChangePage:
     wanted = []
     if caller.schemes is not None:
-        wanted.append(changes.c.books.contained_by(caller.schemes))
+        wanted += [changes.c.books.contained_by(caller.schemes), changes.c.books != []]
     if book:
         caller.require_scheme(book)
         wanted.append(changes.c.books.contains([book]))

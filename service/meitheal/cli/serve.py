@@ -23,6 +23,7 @@ from meitheal.system.processes import end_with_parent, kept_running
 
 LISTENING = "Meitheal is listening on "
 _SHORTEST_GOOD_KEY = 20
+_FEWEST_CONNECTIONS = 3  # for each API process: a write to each of two books, and a read
 
 
 def serve(
@@ -58,7 +59,9 @@ def serve(
 
             print(fill(database), flush=True)
         # Each API process finds the database here, whichever kind it is.
-        os.environ["MEITHEAL_DATABASE_URL"] = database.url.render_as_string(hide_password=False)
+        os.environ["MEITHEAL_DATABASE_URL"] = database.url
+        share = max(settings.database_connections // workers, _FEWEST_CONNECTIONS)
+        os.environ["MEITHEAL_DATABASE_CONNECTIONS"] = str(share)
         database.close()
         config = uvicorn.Config(
             f"{__name__}:process_app",
@@ -91,9 +94,8 @@ def _shared_metrics(workers: int) -> Iterator[None]:
 
 
 def running_worker(database: Database) -> AbstractContextManager[None]:
-    url = database.url.render_as_string(hide_password=False)
     command = [sys.executable, "-P", "-m", "meitheal", "worker"]
-    return kept_running(command, {**os.environ, "MEITHEAL_DATABASE_URL": url})
+    return kept_running(command, {**os.environ, "MEITHEAL_DATABASE_URL": database.url})
 
 
 def process_app() -> object:

@@ -11,6 +11,8 @@ from meitheal.cli.options import DataDir
 from meitheal.db.startup import open_database
 from meitheal.system.logs import start_logging
 
+_CONNECTIONS = 5  # the job queue has six more of its own
+
 
 def worker(
     data_dir: DataDir = None,
@@ -22,7 +24,7 @@ def worker(
 
     settings = settings_for(data_dir)
     start_logging(settings.log_level)
-    with open_database(settings) as database:
+    with open_database(settings, connections=_CONNECTIONS) as database:
         os.nice(10)  # the monthly routes come first
         with closing(Cores(settings.dask_scheduler, cores)) as pool:
             work(database, pool)

@@ -92,8 +92,13 @@ class EmbeddedServer:
                 **self._files.process_options(),
             )
         self._launches += 1
+        socket, has_listened = socket_dir / ".s.PGSQL.5432", False
         while server.poll() is None:
-            if self._stopping.wait(0.05):
+            is_stopping, is_listening = self._stopping.wait(0.05), socket.exists()
+            # Whatever tidies the temporary directory may remove the socket. Only a restart makes it anew.
+            is_cut_off = not is_listening and (has_listened or not socket_dir.exists())
+            has_listened |= is_listening
+            if is_stopping or is_cut_off:
                 server.send_signal(signal.SIGINT)
                 server.wait()
                 with contextlib.suppress(OSError):

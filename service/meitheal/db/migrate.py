@@ -56,6 +56,7 @@ def revision_of(connection: Connection) -> str | None:
 
 def locked_revision(connection: Connection) -> str | None:
     """No other process can migrate until this transaction ends."""
+    connection.execute(text("SET LOCAL lock_timeout = 0"))  # a migration may take long
     connection.execute(select(func.pg_advisory_xact_lock(_MIGRATION_LOCK)))
     return revision_of(connection)
 

@@ -5,7 +5,6 @@ from typing import Any
 
 from fastapi import Request, Response
 from fastapi.dependencies.models import Dependant
-from fastapi.routing import APIRoute
 from pydantic import BaseModel
 from starlette.concurrency import run_in_threadpool
 
@@ -14,14 +13,13 @@ from meitheal.access.keys import authenticate
 from meitheal.access.schemas import NarrowRole, Rank
 from meitheal.errors import Invalid, PreconditionFailed, Unauthenticated
 from meitheal.http.bodies import MAX_JSON_BYTES, JsonRequest, bounded, parse_json
+from meitheal.http.turns import BOOK_PARAMETERS, TurnTakingRoute
 
 ROLE = "x-role"
 ALSO_ROLES = "x-also-roles"
-# Path parameters that name something a key can be confined to.
-_CONFINED = ("scheme", "pool", "plan")
 
 
-class GuardedRoute(APIRoute):
+class GuardedRoute(TurnTakingRoute):
     @property
     def created_status(self) -> int:
         return self.status_code or 201
@@ -55,7 +53,7 @@ def admit(request: Request, caller: Caller, role: Rank, also: Collection[NarrowR
     request.state.caller = caller
     request.app.state.rate_limit.admit(caller.key)
     caller.require_role(role, also)
-    for name in _CONFINED:
+    for name in BOOK_PARAMETERS:
         if name in request.path_params:
             caller.require_scheme(request.path_params[name])
 

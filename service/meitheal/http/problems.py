@@ -14,6 +14,7 @@ from starlette.requests import ClientDisconnect
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from meitheal import errors
+from meitheal.db.failures import cause_of
 from meitheal.errors import Refusal
 from meitheal.fields.validation import MAX_FAULTS, invalid, place_in
 from meitheal.system.logs import fault_text
@@ -31,6 +32,7 @@ _STATUSES: dict[type[Refusal], int] = {
     errors.Invalid: 422,
     errors.PreconditionRequired: 428,
     errors.TooManyRequests: 429,
+    errors.DatabaseRefused: 500,
     errors.Unavailable: 503,
 }
 _HEADERS = {401: {"WWW-Authenticate": "Bearer"}, 503: {"Retry-After": "1"}}
@@ -47,11 +49,17 @@ def headers_of(refusal: Refusal) -> dict[str, str]:
     return _HEADERS.get(status_of(type(refusal)), {})
 
 
+def log_if_the_databases(refusal: Refusal) -> None:
+    if isinstance(refusal, errors.Unavailable):
+        _log.warning("Database unavailable: %s", cause_of(refusal))
+    elif isinstance(refusal, errors.DatabaseRefused):
+        _log.error("The database refused: %s", cause_of(refusal))
+
+
 def handle_errors(app: FastAPI) -> None:
     @app.exception_handler(Refusal)
     async def refused(_: Request, refusal: Refusal) -> Response:
-        if isinstance(refusal, errors.Unavailable):
-            _log.warning("Database unavailable: %s", getattr(refusal.__cause__, "orig", refusal))
+        log_if_the_databases(refusal)
         return _problem(status_of(type(refusal)), refusal.code, refusal, headers_of(refusal))
 
     @app.exception_handler(RequestValidationError)

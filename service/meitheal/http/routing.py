@@ -39,7 +39,10 @@ _ANY_ROUTE = (
     errors.NotFound,
     errors.Invalid,
     errors.TooManyRequests,
+    errors.DatabaseRefused,
     errors.Unavailable,
+    errors.Busy,
+    errors.DatabaseReadOnly,
 )
 _IDEMPOTENCY_KEY = {
     "name": "Idempotency-Key",

@@ -11,6 +11,7 @@ from procrastinate import App, JobContext, PsycopgConnector, RetryStrategy
 from procrastinate.exceptions import JobAborted, ProcrastinateException
 
 from meitheal.changes import announce
+from meitheal.db import session
 from meitheal.db.engine import Database
 from meitheal.db.job_queue import Interrupted
 from meitheal.errors import Unavailable
@@ -54,8 +55,8 @@ async def _work(database: Database, cores: Cores) -> None:
 def _queue(
     database: Database, cores: Cores, hosts: Collection[str], is_stopping: Callable[[], bool]
 ) -> App:
-    url = database.url.set(drivername="postgresql").render_as_string(hide_password=False)
-    queue = App(connector=PsycopgConnector(conninfo=url, min_size=1, max_size=3, timeout=5))
+    pool = {"min_size": 1, "max_size": 3, "timeout": 5, "configure": session.prepare_async}
+    queue = App(connector=PsycopgConnector(conninfo=database.conninfo, **pool))  # type: ignore[arg-type]
 
     # The study counts its own attempts, and fails itself after too many.
     @queue.task(name=studies.TASK, pass_context=True, retry=RetryStrategy(wait=1))

@@ -9,7 +9,6 @@ from urllib.parse import quote
 from fastapi import Request, Response
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import HTMLResponse, RedirectResponse
-from fastapi.routing import APIRoute
 from pydantic import ValidationError
 from starlette.concurrency import run_in_threadpool
 
@@ -17,7 +16,8 @@ from meitheal.errors import Forbidden, Refusal, Unauthenticated, Unavailable
 from meitheal.fields.validation import invalid
 from meitheal.http.bodies import MAX_JSON_BYTES, bounded
 from meitheal.http.guard import ALSO_ROLES, ROLE, admit
-from meitheal.http.problems import headers_of, status_of
+from meitheal.http.problems import headers_of, log_if_the_databases, status_of
+from meitheal.http.turns import TurnTakingRoute
 from meitheal.pages import sessions
 from meitheal.pages.forms import FORM_TOKEN
 from meitheal.pages.places import address
@@ -64,7 +64,7 @@ def address_of(request: Request) -> str:
     return quote(request.scope["path"]) + (f"?{query}" if query else "")
 
 
-class PageRoute(APIRoute):
+class PageRoute(TurnTakingRoute):
     """One with no role is open to all."""
 
     created_status = 303
@@ -120,6 +120,7 @@ def _accepting(request: Request, media_type: str | None) -> Request:
 
 
 def _refusal(request: Request, refusal: Refusal) -> Response:
+    log_if_the_databases(refusal)
     status = status_of(type(refusal))
     title = "That could not be accepted" if status == 422 else HTTPStatus(status).phrase
     # A write that lost its database may have committed first.

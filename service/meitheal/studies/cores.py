@@ -1,11 +1,12 @@
 """Where a study's chunks run: on this machine's cores, or on a Dask cluster."""
 
+import logging
 import multiprocessing
 import os
+import time
 from collections.abc import Callable, Sequence
 from concurrent import futures
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import ExitStack
 from importlib.util import find_spec
 from typing import Any
 
@@ -13,6 +14,11 @@ from meitheal.errors import SetupError
 from meitheal.system.processes import end_with_parent
 
 _LOOK_UP_SECONDS = 0.5
+_CONNECT_SECONDS = 5
+_log = logging.getLogger(__name__)
+
+Tasks = Sequence[Callable[[], Any]]
+Watch = Callable[[float], None]
 
 
 class Cores:
@@ -22,24 +28,21 @@ class Cores:
         self._scheduler, self._count = dask_scheduler, count or _usable_cores()
         self._pool = None if dask_scheduler else self._new_pool()
 
-    def run(self, tasks: Sequence[Callable[[], Any]], watch: Callable[[float], None]) -> list[Any]:
+    def run(self, tasks: Tasks, watch: Watch) -> list[Any]:
         """`watch` is told the share done, every so often. It stops the run by raising."""
-        with ExitStack() as stack:
-            executor = self._pool or self._cluster(stack)
-            submitted: list[futures.Future[Any]] = []
-            stack.callback(lambda: [future.cancel() for future in submitted])
+        results: dict[int, Any] = {}
+        if self._pool:
             try:
-                submitted += map(executor.submit, tasks)
-                waiting = set(submitted)
-                while waiting:
-                    done, waiting = futures.wait(waiting, _LOOK_UP_SECONDS, futures.FIRST_EXCEPTION)
-                    for future in done:
-                        future.result()
-                    watch(1 - len(waiting) / len(tasks))
-                return [future.result() for future in submitted]
+                _run_rest(self._pool, tasks, results, watch)
             except BrokenProcessPool:
                 self._pool = self._new_pool()
                 raise
+        else:
+            while not self._run_on_cluster(tasks, results, watch):
+                _log.warning("The Dask scheduler is away. The study waits for it.")
+                time.sleep(_LOOK_UP_SECONDS)
+                watch(len(results) / len(tasks))
+        return [results[place] for place in range(len(tasks))]
 
     def close(self) -> None:
         if self._pool:
@@ -59,12 +62,50 @@ class Cores:
             pool.submit(_load_kernel)
         return pool
 
-    def _cluster(self, stack: ExitStack) -> futures.Executor:
+    def _run_on_cluster(self, tasks: Tasks, results: dict[int, Any], watch: Watch) -> bool:
+        """False if the scheduler is away, or went away."""
         from distributed import Client
 
-        client = stack.enter_context(Client(self._scheduler, set_as_default=False, timeout=20))
-        executor: futures.Executor = client.get_executor(pure=False)
-        return executor
+        try:
+            client = Client(self._scheduler, set_as_default=False, timeout=_CONNECT_SECONDS)
+        except OSError:
+            return False
+        connection = client.scheduler_comm
+
+        def is_lost() -> bool:
+            return client.status != "running" or client.scheduler_comm is not connection
+
+        def watch_both(share: float) -> None:
+            watch(share)
+            if is_lost():
+                raise futures.CancelledError
+
+        with client:
+            try:
+                _run_rest(client.get_executor(pure=False), tasks, results, watch_both)
+            except (futures.CancelledError, OSError, RuntimeError):
+                if not is_lost():
+                    raise
+        return len(results) == len(tasks)
+
+
+def _run_rest(
+    executor: futures.Executor, tasks: Tasks, results: dict[int, Any], watch: Watch
+) -> None:
+    """Runs the tasks that have no result yet, and adds each result as it comes."""
+    places: dict[futures.Future[Any], int] = {}
+    try:
+        for place, task in enumerate(tasks):
+            if place not in results:
+                places[executor.submit(task)] = place
+        waiting = set(places)
+        while waiting:
+            done, waiting = futures.wait(waiting, _LOOK_UP_SECONDS, futures.FIRST_EXCEPTION)
+            results.update((places[future], future.result()) for future in done)
+            watch(len(results) / len(tasks))
+    finally:
+        for future in places:
+            future.cancel()
 
 
 def _usable_cores() -> int:

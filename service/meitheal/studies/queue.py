@@ -165,7 +165,8 @@ def _defer(connection: Connection, study_id: str) -> None:
 def _visible_to(caller: Caller) -> ColumnElement[bool]:
     if caller.schemes is None:
         return true()
-    return studies.c.scheme.is_(None) | studies.c.scheme.in_(caller.schemes)
+    is_own = studies.c.scheme.is_(None) & (studies.c.created_by == caller.key)
+    return is_own | studies.c.scheme.in_(caller.schemes)
 
 
 def _find(

@@ -1,6 +1,7 @@
 """Declaring a page. One that stands for a route of the API takes its roles from that route."""
 
 from dataclasses import dataclass
+from inspect import unwrap
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Query, Response
@@ -63,7 +64,9 @@ class Permit:
 
 def api_route(endpoint: Endpoint) -> APIRoute:
     routes = (route for feature in _API for route in feature.routes.router.routes)
-    return next(it for it in routes if isinstance(it, APIRoute) and it.endpoint is endpoint)
+    return next(
+        it for it in routes if isinstance(it, APIRoute) and unwrap(it.endpoint) is unwrap(endpoint)
+    )
 
 
 def get(path: str, role: Rank | None = "reader", *also: NarrowRole) -> Decorator:
