@@ -69,7 +69,7 @@ def test_two_keys_close_a_ledgers_month_with_no_javascript(browser, demo):
             "buffer": f"member,earnings\n{rows}".encode(),
         }
         clerk.get_by_label("Payroll file").set_input_files(file)
-        press(clerk, "Upload the payroll")
+        clerk.get_by_role("button", name="Upload the payroll").dblclick()
 
     clerk, trustee = signed_in_as("clerk", 1200), signed_in_as("operator", 390)
     clerk.get_by_label("Employer's reference").fill(HOSTILE)

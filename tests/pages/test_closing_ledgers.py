@@ -61,6 +61,12 @@ def test_a_doubt_about_a_file_stands_beside_the_option_that_settles_it(service, 
     assert list(page.forms["upload"].errors) == ["decimal"]
     clerk.send(page, "upload", file=file, decimal=".")
     assert ledger.items(f"{JANUARY}/contributions")[0]["earnings"] == "1250.00"
+    page = clerk.send(page, "upload", file="a,b\nbob,5\n", batch="odd")
+    assert "Set “columns” to" in page.forms["upload"].errors["file"]
+    assert page.html.index('name="columns"') < page.html.index("More options")
+    assert "is posted" in clerk.send(
+        page, "upload", file="a,b\nbob,5\n", columns="member:a,earnings:b"
+    )
 
 
 def test_a_batch_or_a_whole_file_is_withdrawn_and_a_reload_does_not_bring_it_back(service, ledger):

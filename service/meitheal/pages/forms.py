@@ -30,6 +30,7 @@ _PAGE_WORDS = {
     r"use months/\S+/payrolls": "upload it as a file of many employers",
     r"with for_month=": "as a late payroll for ",
     r"with for_month\b": "as a late payroll",
+    r"`(\w+)`": r"“\1”",
     r"Read it again\.": "The page now shows the month as it stands. Check it again before you sign.",
 }
 
@@ -150,7 +151,13 @@ def _refilled(form: FormBlock, typed: Typed, refusal: Refusal) -> FormBlock:
     if "file" in inputs:
         again = "Choose the file again: a browser does not keep it."
         inputs["file"] = replace(inputs["file"], hint=f"{again} {inputs['file'].hint}")
-    shown = [replace(each, errors=errors[name]) for name, each in inputs.items()]
+    shown = [
+        # An option that the refusal asks for comes out from under "More options".
+        replace(
+            each, errors=errors[name], is_rare=each.is_rare and f"`{name}`" not in refusal.detail
+        )
+        for name, each in inputs.items()
+    ]
     is_outlier = isinstance(refusal, OutlierNotConfirmed)
     if "market_value" in inputs and (is_outlier or typed.confirms_outlier):
         box = outlier_box(typed.texts["market_value"], is_ticked=not is_outlier)

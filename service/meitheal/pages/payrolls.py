@@ -139,8 +139,8 @@ def upload_form(caller: Caller, is_folded: bool = False) -> FormBlock:
         Input("batch", "Batch's name", value="payroll", is_required=True),
         *([] if caller.employer_reference else whose),
         box("hold", "Post the good lines and hold the bad ones, instead of refusing the file"),
-        box("replace", "Replace the batch of this name, if there is one"),
-        Input("for_month", "Late, for the month", hint=late, is_rare=True),
+        box("replace", "Replace the batch, or the file of many employers, that has this name"),
+        Input("for_month", "Month it is late for", hint=late, is_rare=True),
         box("repeated_members", "A member may have several lines (repeated_members)", is_rare=True),
         *_READING_OPTIONS,
     ]
