@@ -1,6 +1,5 @@
 """After an erasure no table holds the member's details, and the books go on as before."""
 
-import re
 from datetime import date
 from types import SimpleNamespace
 

@@ -126,3 +126,19 @@ def test_every_link_of_a_wound_up_scheme_leads_to_a_page_with_no_form(service, a
         seen |= new
         waiting += new - {page_of(ledger)}
     assert page_of(ledger, "months/2020-02/journal.csv") in seen
+
+
+def test_an_erased_member_is_in_no_receipt_and_no_link(service, api, sql):
+    ledger, clerk = Ledger.create(api).with_members("gone-away", "stays"), Visitor(service, "clerk")
+    file = "member,earnings\ngone-away,1000\nstays,1000\n"
+    page = clerk.open(page_of(ledger, "months/2020-01"))
+    assert "'for gone-away' is posted" in clerk.send(
+        page, "upload", file=file, batch="for gone-away"
+    )
+    ok(ledger.event("gone-away", "death", date="2020-01-31"))
+    ledger.declare("2020-01")
+    ok(ledger.post("members/gone-away/erasure"))
+    kept = sql.execute("SELECT reply FROM idempotency_keys WHERE key = %s", [clerk.key]).fetchall()
+    assert kept == [(None,)]
+    batch = clerk.open(page_of(ledger, "months/2020-01/batch"), batch="for gone-away")
+    assert "(erased 0)" in batch and "(erased 0)" not in batch.links and "stays" in batch.links

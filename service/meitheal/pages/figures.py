@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from meitheal.members.schemas.restatements import Restatement
 from meitheal.pages.cells import amount, amounts_of, rate, words
-from meitheal.pages.places import Place, member_link
+from meitheal.pages.places import Place, member_cell
 from meitheal.schemes.schemas.months import Explanation, SchemeMonth
 from meitheal.schemes.state import SchemeState
 from meitheal.web.document import Block, Facts, Folded, TableBlock
@@ -61,7 +61,7 @@ def explanation(told: Explanation) -> list[Block]:
 
 
 def restatement_table(scheme: str, restated: Sequence[Restatement]) -> TableBlock:
-    rows = [(member_link(scheme, each.member), each.explanation) for each in restated]
+    rows = [(member_cell(scheme, each.member), each.explanation) for each in restated]
     return TableBlock("What is put right", ("Member", "Explanation"), rows, is_text=True)
 
 

@@ -11,7 +11,7 @@ from meitheal.members.reports import batches, inputs
 from meitheal.members.schemas.payroll import Batch, BatchLine, LineStatus
 from meitheal.members.storage.payroll_store import BatchRow
 from meitheal.pages.cells import amount, amounts_of, counted, items_of, links
-from meitheal.pages.places import Place, address, member_link, scheme_document
+from meitheal.pages.places import Place, address, member_cell, scheme_document
 from meitheal.schemes.state import MONTHS_AHEAD, SchemeState
 from meitheal.web.document import (
     Block,
@@ -215,7 +215,7 @@ def _lines(connection: Connection, caller: Caller, at: Place, status: LineStatus
     else:
         rows = [
             (
-                member if caller.employer_reference else member_link(at.scheme, member),
+                member if caller.employer_reference else member_cell(at.scheme, member),
                 str(it.pay_date or ""),
                 *map(amount, (it.earnings, it.employee, it.employer, it.state)),
                 _REVERSED[it.reversal],

@@ -1,11 +1,13 @@
 """The addresses of a scheme's pages, and the tabs that lead between them."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from urllib.parse import urlencode
 
 from meitheal.access.caller import Caller
 from meitheal.kernel.months import Month
+from meitheal.members.roll.lookup import erased_name
 from meitheal.members.schemas.members import MemberStatus
 from meitheal.schemes.state import SchemeState
 from meitheal.web.document import Document, Hyperlink, Section
@@ -27,6 +29,13 @@ def month_path(scheme: str, month: Month) -> str:
 
 def member_link(scheme: str, member: str) -> Hyperlink:
     return Hyperlink(member, address(f"/schemes/{scheme}/statement", member=member))
+
+
+def member_cell(scheme: str, member: str) -> Hyperlink | str:
+    """A month's lists still name an erased member, who has no page."""
+    number = re.search("[0-9]+", member)
+    is_erased = number and member == erased_name(int(number[0]))
+    return member if is_erased else member_link(scheme, member)
 
 
 @dataclass(frozen=True)

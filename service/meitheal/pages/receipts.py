@@ -12,6 +12,7 @@ from pydantic import Field, ValidationError
 from sqlalchemy import Connection, select
 
 from meitheal.access.caller import Caller
+from meitheal.access.keys import hashed
 from meitheal.access.tables import idempotency_keys
 from meitheal.access.work import Outcome, Retry, Work, perform
 from meitheal.db.engine import Database
@@ -39,7 +40,12 @@ class Submitted:
 
 
 def submit_once(
-    database: Database, caller: Caller, target: str, typed: Typed, act: Callable[[Work], Receipt]
+    database: Database,
+    caller: Caller,
+    scheme: str,
+    target: str,
+    typed: Typed,
+    act: Callable[[Work], Receipt],
 ) -> Submitted:
     if ONCE not in typed.texts:
         raise Forbidden("This form is out of date. Reload it.")
@@ -54,13 +60,14 @@ def submit_once(
         is_repeat = False
         return Outcome(act(work))
 
-    done = perform(database, caller, operation, retry=Retry(_PREFIX + number, number, Receipt))
+    retry = Retry(_PREFIX + number, number, Receipt, book=scheme)  # where an erasure looks for it
+    done = perform(database, caller, operation, retry=retry)
     return Submitted(number, done.reply, is_repeat)
 
 
 def find_receipt(connection: Connection, caller: Caller, number: str) -> Receipt | None:
     """Only the key that sent the form can see it, so nobody can send another a false one."""
-    claim = {"key": caller.key, "idempotency_key": _PREFIX + number}
+    claim = {"key": caller.key, "idempotency_key": hashed(_PREFIX + number)}
     stored = connection.scalar(select(idempotency_keys.c.reply).filter_by(**claim))
     try:
         return Receipt.model_validate_json(stored or "")

@@ -93,7 +93,7 @@ class FormPage(Generic[At]):
 
             try:
                 done = receipts.submit_once(
-                    call.database, call.caller, self._address(call, verb), typed, act
+                    call.database, call.caller, at.scheme, self._address(call, verb), typed, act
                 )
             except Unavailable:  # a new form would have a new token, and so could count again
                 raise
