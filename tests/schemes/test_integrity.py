@@ -6,7 +6,16 @@ from threading import Barrier
 import psycopg
 import pytest
 
-from tests.support.service import ADMIN_KEY, month_name, ok, refused, run_command, tamper, unique
+from tests.support.service import (
+    ADMIN_KEY,
+    Scheme,
+    month_name,
+    ok,
+    refused,
+    run_command,
+    tamper,
+    unique,
+)
 
 
 def race(service, scheme, request):
@@ -49,9 +58,8 @@ def test_sixteen_racing_uses_of_an_idempotency_key_leave_one_winner(service, new
     assert len(scheme.items("corrections")) == 1
 
 
-@pytest.fixture
-def history(new_scheme):
-    scheme = new_scheme()
+def new_history(api):
+    scheme = Scheme.create(api)
     ok(scheme.post("reviews", effective_month="2020-04", expected_return="0.045", reason="Yields"))
     for n in range(5):
         ok(scheme.month(month_name(n), 1000, 0, 1000 * (n + 1)))
@@ -59,6 +67,17 @@ def history(new_scheme):
             ok(scheme.post("months/2020-01/corrections", market_value=990, reason="Late price"))
     assert ok(scheme.get("verification"))["ok"]
     return scheme
+
+
+@pytest.fixture
+def history(api):
+    return new_history(api)
+
+
+@pytest.fixture(scope="module")
+def intact(api):
+    """One history for all the tests that change nothing."""
+    return new_history(api)
 
 
 @pytest.mark.parametrize(
@@ -73,7 +92,7 @@ def history(new_scheme):
         "UPDATE books SET terms = '{}'",
     ],
 )
-def test_the_database_refuses_to_change_history(history, sql, statement):
+def test_the_database_refuses_to_change_history(intact, sql, statement):
     with pytest.raises(psycopg.errors.RestrictViolation, match="append-only"):
         sql.execute(statement)
 

@@ -246,7 +246,8 @@ def finished(api, study_id):
 def wait_until(condition):
     began = time.monotonic()
     while not condition():
-        assert (waited := time.monotonic() - began) < 120
+        waited = time.monotonic() - began
+        assert waited < 120
         time.sleep(min(0.01 + waited / 10, 0.1))  # asking costs the time that the work needs
 
 
