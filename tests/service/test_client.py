@@ -179,6 +179,19 @@ def test_a_yearly_statement_comes_as_figures_or_as_a_page(client, api):
     assert "<html" in client.annual_statement_page(ledger.name, "A/1.", 2020)
 
 
+def test_a_payment_is_returned_and_reissued_once_though_a_reply_is_lost(client, unlucky):
+    name = client.create_example_ledger(unique("paying")).scheme
+    paid = next(client.payments(name, "2020-06"))
+    assert client.return_payment(name, paid.id, dry_run=True).status == "returned"
+    with pytest.raises(ApiError, match="dryrun"):
+        client.return_payment(name, paid.id, dryrun=True)
+    assert unlucky.return_payment(name, paid.id, "Closed", amount=paid.amount).status == "returned"
+    owed = {each.id: each.owed_to_payee for each in client.returned_payments(name)}
+    assert owed[paid.id] == paid.amount
+    record = client.reissue_payment(name, paid.id)
+    assert [each.action for each in record.history] == ["return", "reissue"]
+
+
 class CutShort(httpx.SyncByteStream):
     def __iter__(self):
         yield b"member\nA\n"

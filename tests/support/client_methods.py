@@ -68,4 +68,6 @@ class Method:
 
 def methods():
     """All but those that take any path."""
-    return [Method(name) for name in dir(Client) if not hasattr(Connection, name)]
+    return [
+        Method(name) for name in dir(Client) if name[0] != "_" and not hasattr(Connection, name)
+    ]

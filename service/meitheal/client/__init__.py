@@ -13,6 +13,7 @@ from meitheal.client.connection import ApiError, Model
 from meitheal.client.datasets import DatasetMethods
 from meitheal.client.history import HistoryMethods
 from meitheal.client.members import MemberMethods
+from meitheal.client.payments import PaymentMethods
 from meitheal.client.payrolls import PayrollMethods
 from meitheal.client.plans import PlanMethods
 from meitheal.client.pools import PoolMethods
@@ -69,6 +70,7 @@ class Client(
     SchemeMethods,
     MemberMethods,
     PayrollMethods,
+    PaymentMethods,
     StatementMethods,
     PoolMethods,
     PlanMethods,

@@ -14,6 +14,7 @@ from meitheal.client.connection import Connection
 from meitheal.client.uploads import File
 from meitheal.members.schemas.events import EventsImport, MemberEvent
 from meitheal.members.schemas.members import (
+    Erasure,
     MembersImport,
     MemberStatus,
     MemberSummary,
@@ -21,7 +22,6 @@ from meitheal.members.schemas.members import (
 )
 from meitheal.members.schemas.reports import (
     Credit,
-    Payment,
     ProtectionFund,
     Reconciliation,
     Refund,
@@ -54,6 +54,19 @@ class MemberMethods(Connection):
         return self._list(
             MemberSummary, path_of("schemes", scheme, "members"), status=status, search=search
         )
+
+    def erase_member(
+        self,
+        scheme: str,
+        member: str,
+        *,
+        dry_run: bool | None = None,
+        idempotency_key: str | None = None,
+    ) -> Erasure:
+        """Erases a closed account's personal details. It cannot be undone."""
+        path = path_of("schemes", scheme, "members", member, "erasure")
+        query, headers = {"dry_run": dry_run}, conditions(idempotency_key=idempotency_key)
+        return self._call(Erasure, "POST", path, params=query, headers=headers)
 
     def post_event(
         self,
@@ -112,9 +125,6 @@ class MemberMethods(Connection):
         return self._list(
             StatementMonth, path_of("schemes", scheme, "members", member, "statement")
         )
-
-    def payments(self, scheme: str, month: AnyMonth) -> Iterator[Payment]:
-        return self._list(Payment, path_of("schemes", scheme, "months", month, "payments"))
 
     def refunds(
         self, scheme: str, month: AnyMonth, *, employer: str | None = None

@@ -3,7 +3,7 @@ import datetime
 from pydantic import Field
 
 from meitheal.fields import Booked, MonthField, Reply
-from meitheal.kernel.journal import Account
+from meitheal.kernel.vocabulary import Account
 
 
 class JournalLine(Reply):

@@ -6,31 +6,13 @@ An amount is whole cents: a debit is positive, and a credit negative.
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Literal
 
 from meitheal.kernel.cycle import Figures, Position
 from meitheal.kernel.ledger.month import Funds
 from meitheal.kernel.ledger.movements import PAYERS, AccountMovement
 from meitheal.kernel.ledger.restatement import SCHEDULED
+from meitheal.kernel.vocabulary import Account as Account
 
-Account = Literal[
-    "fund_assets",
-    "buffer_assets",
-    "bank",
-    "pension_accounts",
-    "lif_accounts",
-    "protection_fund",
-    "suspense_account",
-    "rounding_account",
-    "refunds_payable",
-    "returned_payments",
-    "smoothing_reserve",
-    "investment_return",
-    "buffer_return",
-    "external_support",
-    "interest_credited",
-    "management_charge",
-]
 # In the order of a movement's `amounts`.
 _MOVED = ("pension_accounts", "lif_accounts", "protection_fund", "suspense_account")
 _PAID_FROM_COLUMNS = ("pension_paid", "from_account", "from_protection_fund")

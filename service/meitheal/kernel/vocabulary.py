@@ -8,6 +8,25 @@ Design = Literal["flat", "age_related", "dynamic", "calibrated"]
 # How a survival pool shares what is forfeited.
 Method = Literal["sum_at_risk", "fair"]
 Sex = Literal["male", "female"]
+# The journal's accounts.
+Account = Literal[
+    "fund_assets",
+    "buffer_assets",
+    "bank",
+    "pension_accounts",
+    "lif_accounts",
+    "protection_fund",
+    "suspense_account",
+    "rounding_account",
+    "refunds_payable",
+    "returned_payments",
+    "smoothing_reserve",
+    "investment_return",
+    "buffer_return",
+    "external_support",
+    "interest_credited",
+    "management_charge",
+]
 # The two terms that make up the stressed weight. They are set and changed together.
 STRESSED_WEIGHT = ("stressed_above_ratio", "stressed_market_weight")
 # In months.
