@@ -411,3 +411,16 @@ def test_the_wind_up_pays_what_is_still_held(paid, sql):
     copy = f"INSERT INTO payment_actions (month, {columns}) SELECT '2020-05-01', {columns}"
     tamper(sql, ledger, f"{copy} FROM payment_actions WHERE member_id = 0")
     assert ok(ledger.get("verification"))["differences"][0]["field"] == "payment_actions rows"
+
+
+def test_a_payment_keeps_its_id_and_can_come_back_after_its_member_is_erased(paid):
+    ledger, _ = paid
+    ok(ledger.event("ann", "death", date="2020-02-01"))
+    ledger.declare("2020-02")
+    payment = id_of(ledger, "2020-02", type="death")
+    ok(ledger.post("members/ann/erasure"), 201)
+    assert act(ledger, payment, "return")["payee"] == "(erased 0)"
+    act(ledger, payment, "reissue")
+    ledger.declare("2020-03")
+    assert ledger.payments("2020-03")["(erased 0)", "reissue"] == "59750.00"
+    assert_verifies(ledger)
