@@ -268,7 +268,7 @@ def test_a_beneficiary_is_erased_once_the_last_instalment_is_paid(taking_on):
     (before,) = ledger.items("months/2020-02/payments")
     ok(ledger.post("members/a/erasure"))
     ledger.declare("2020-03")
-    nameless = {"member": "(erased 0)", "beneficiary": None, "payee": None}
+    nameless = {"member": "(erased 0)", "beneficiary": None, "payee": "beneficiary"}
     assert before["payee"] == "An heir"
     assert ledger.items("months/2020-02/payments") == [before | nameless]
     assert ok(ledger.get("verification"))["ok"]

@@ -1,11 +1,13 @@
-"""The journal balances, and adds up to figures that are reported by other means."""
+"""The journal balances, and adds up to figures that are reported by other means.
+
+test_twins.py adds it up over a history with every kind of restatement.
+"""
 
 import csv
 import io
 
-from tests.support.journal import assert_adds_up, entries, split_payments
+from tests.support.journal import assert_adds_up, entries
 from tests.support.service import Scheme, ok, refused, tamper
-from tests.support.twin_ledgers import MONTHS, Twins, month_at
 
 
 def test_a_month_of_posted_totals_as_an_accountant_would_book_it(api):
@@ -53,33 +55,6 @@ def test_corrections_safeguards_and_carried_values_add_up(api):
     for month, value in (("2020-01", None), ("2020-02", None), ("2020-03", 97_000)):
         ok(quarterly.month(month, 100, 900, value))
     assert assert_adds_up(quarterly) >= {"carried_return", "investment_return"}
-
-
-def test_a_history_with_every_kind_of_restatement_adds_up_to_the_reconciliation(api, thorough):
-    twins = Twins(api, size=500 if thorough else 64, seed=0)
-    seen = twins.run()
-    kinds = ["late payroll", "pay that never came", "refunded", "enrolled twice", "wrong merge"]
-    kinds += ["event that never was", "missed event", "backdated event", "recovery", "funding"]
-    assert [kind for kind in kinds if not seen[kind]] == []
-
-    # A payment of each type and payee comes back, and is paid again. Then the scheme is wound up.
-    ledger, valuation = twins.mistaken.ledger, {"market_value": twins.mistaken.value}
-    payments = [
-        it for number in range(MONTHS + 1) for it in split_payments(ledger, month_at(number))
-    ]
-    for each in {(it["type"], it["payee_type"]): it for it in payments}.values():
-        ok(ledger.post(f"payments/{each['id']}/return", amount=each["amount"]), 201)
-        ok(ledger.post(f"payments/{each['id']}/reissue", despite_debt=True), 201)
-    last = f"months/{month_at(MONTHS + 1)}"
-    ok(ledger.put(last, **valuation, bond_yield=0, confirm_outlier=True))
-    ok(ledger.post(f"{last}/corrections", market_value=twins.mistaken.value - 9, reason="r"))
-    ok(ledger.post("wind-up"), 201)
-    assert ok(ledger.get("verification", from_month=month_at(MONTHS + 1)))["ok"]
-    names = assert_adds_up(ledger)
-    assert names >= {"restated_interest", "restated_pension", "restated_employer_contribution"}
-    assert names >= {"arrears", "refund", "refund_over_cap", "recovery", "suspense_funding"}
-    assert names >= {"lif_entry", "lif_instalment", "lif_deduction", "protection_fund"}
-    assert names >= {"payment_return", "reissue", "market_value_correction", "wind_up"}
 
 
 def test_a_ledgers_entries_name_each_account(taking_on):
