@@ -3,6 +3,8 @@ services:
   postgres:
     image: postgres:18
     restart: unless-stopped
+    # Time to write its last checkpoint. If it is killed first, its next start is slow.
+    stop_grace_period: 2m
     shm_size: 1gb
     environment:
       POSTGRES_USER: meitheal
@@ -19,6 +21,8 @@ services:
     build: .
     restart: unless-stopped
     init: true
+    # It finishes the requests in flight, and a large ledger's declaration outlasts the usual 10 s.
+    stop_grace_period: 5m
     command: ["serve", "--host", "0.0.0.0", "--no-study-worker"]
     environment: &settings
       MEITHEAL_DATABASE_URL: postgresql://meitheal@postgres/meitheal
@@ -28,6 +32,8 @@ services:
     depends_on:
       postgres:
         condition: service_healthy
+    volumes:
+      - files:/data
     ports:
       - 127.0.0.1:8000:8000
 
@@ -35,8 +41,12 @@ services:
     build: .
     restart: unless-stopped
     init: true
+    # Time to put a running study back in the queue.
+    stop_grace_period: 1m
     command: ["worker"]
     environment: *settings
+    volumes:
+      - files:/data
     healthcheck:
       disable: true
     depends_on:
@@ -45,3 +55,4 @@ services:
 
 volumes:
   database:
+  files:
