@@ -6,6 +6,7 @@ from pathlib import Path
 
 from meitheal.db.engine import Database
 from meitheal.db.migrate import migrate_if_unused
+from meitheal.db.restoring import refuse_if_half_restored
 from meitheal.db.startup import open_database
 from meitheal.errors import SetupError
 from meitheal.settings import Settings
@@ -26,5 +27,6 @@ def existing_database(data_dir: Path | None, migrated: bool = True) -> Iterator[
         )
     with open_database(settings, migrated=False) as database:
         if migrated:
+            refuse_if_half_restored(database)
             migrate_if_unused(database)
         yield database

@@ -1,16 +1,12 @@
 """The real service on a database that is thrown away afterwards."""
 
-import os
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
-from pathlib import Path
-from tempfile import TemporaryDirectory
 
 from meitheal.access.keys import ensure_admin_key
 from meitheal.client import Client
-from meitheal.db.startup import open_database
-from meitheal.settings import Settings
+from meitheal.db.scratch import scratch_database
 
 
 @contextmanager
@@ -20,11 +16,8 @@ def scratch_service(with_worker: bool = False) -> Iterator[Client]:
     from meitheal.app import create_app
     from meitheal.cli.serve import bind, running_worker
 
-    # Root's own temporary folder may be closed to the user that PostgreSQL runs as.
-    parent = "/tmp" if os.geteuid() == 0 else None
     with (
-        TemporaryDirectory(prefix="meitheal-scratch-", dir=parent) as folder,
-        open_database(Settings(database_url=None, data_dir=Path(folder))) as database,
+        scratch_database() as database,
         bind("127.0.0.1", 0) as listener,
         running_worker(database) if with_worker else nullcontext(),
     ):

@@ -35,7 +35,7 @@ def partitioned(name: str, *columns: Column[Any]) -> Table:
 
 
 def is_partition(table_name: str) -> bool:
-    return re.search(r"_\d+_\d{4}_\d\d$", table_name) is not None
+    return re.search(r"_[1-9][0-9]*_[1-9][0-9]{3}_(0[1-9]|1[0-2])\Z", table_name) is not None
 
 
 def partition_name(table: str, scheme_id: int, month: Month) -> str:
@@ -152,4 +152,6 @@ def releasing_locks(connection: Connection) -> Iterator[None]:
     try:
         yield
     finally:
-        savepoint.rollback()
+        # On a connection that is lost this would fail too, and hide the reason for the loss.
+        if not connection.invalidated and not bulk.driver(connection).closed:
+            savepoint.rollback()

@@ -8,6 +8,7 @@ from meitheal.db.engine import Database
 from meitheal.db.failures import cause_of
 from meitheal.db.migrate import migrate
 from meitheal.db.pooler import require_own_sessions
+from meitheal.db.restoring import refuse_if_half_restored
 from meitheal.errors import DatabaseRefused, SetupError, Unavailable
 from meitheal.settings import Settings
 
@@ -26,6 +27,7 @@ def open_database(
             with database.explaining():
                 require_own_sessions(database.conninfo)
             if migrated:
+                refuse_if_half_restored(database)
                 migrate(database)
         except (Unavailable, DatabaseRefused) as error:
             verb = "reach" if type(error) is Unavailable else "use"
