@@ -38,10 +38,11 @@ def test_a_running_embedded_database_moves_whole_to_another_server(
     with Service("--demo", "--data-dir", data_dir) as service:
         ok(service.api.post("/v1/schemes/invented-ledger/members/example-deceased/erasure"))
         before, hashes = contents(service), run_command("verify", "--data-dir", data_dir).stdout
-        assert run_command("backup", file, "--data-dir", data_dir).returncode == 0
+        # Afresh, since a fork has every module loaded, whether or not the command imports it.
+        assert run_command("backup", file, "--data-dir", data_dir, afresh=True).returncode == 0
     assert file.stat().st_mode & 0o077 == 0
     assert "exists already" in run_command("backup", file, "--data-dir", data_dir).stderr
-    restored = run_command("restore", file, database_url=database_url)
+    restored = run_command("restore", file, database_url=database_url, afresh=True)
     assert restored.returncode == 0 and restored.stdout.endswith(hashes) and "4 verified" in hashes
     assert "not empty" in run_command("restore", file, database_url=database_url).stderr
     with Service(database_url=database_url) as service:
