@@ -10,9 +10,7 @@ The seed fixes the inputs and the blows. What each blow interrupts is up to the 
 
 import contextlib
 import itertools
-import os
 import random
-import signal
 import sys
 import threading
 import time
@@ -24,8 +22,18 @@ from tempfile import TemporaryDirectory
 
 import httpx
 
-from tests.support.replicas import Replicas, children, free_port
-from tests.support.service import ADMIN_KEY, Resource, Service, finished, month_name, ok, wait_until
+from tests.support import forks
+from tests.support.replicas import Replicas, free_port
+from tests.support.service import (
+    ADMIN_KEY,
+    Resource,
+    Service,
+    environment,
+    finished,
+    month_name,
+    ok,
+    wait_until,
+)
 
 
 class Persistent(httpx.Client):
@@ -162,9 +170,9 @@ def keep_writing(client, story, stop):
     return acknowledged
 
 
-def keep_studying(client, stop):
+def keep_studying(client, stop, seconds):
     queued = []
-    while len(queued) < 40 and not stop.wait(10 if queued else 0):
+    while len(queued) < 40 and not stop.wait(seconds if queued else 0):
         queued.append(
             ok(client.post("/v1/studies", json={"kind": "simulation", "paths": 500}))["id"]
         )
@@ -181,9 +189,10 @@ def campaign(kills, seed):
     ):
 
         def start():
-            return Service(
-                "--port", port, database_url=postgres.url, worker=True, log_level="error"
-            )
+            return Service("--port", port, database_url=postgres.url, log_level="error")
+
+        def start_worker():
+            return forks.start(["worker", "--cores", 1], environment(**service.settings))
 
         def wait_for_writes(count):
             target = sum(each.counts["writes"] for each in clients) + count
@@ -195,24 +204,28 @@ def campaign(kills, seed):
             )
 
         service = start()
+        worker = start_worker()
         clients = [Persistent(service.url, f"{seed}-{number}") for number in range(5)]
         writers = [
             threads.submit(keep_writing, client, story, stop)
             for client, story in zip(clients, STORIES, strict=False)
         ]
-        studies = threads.submit(keep_studying, clients[-1], stop)
+        studies = threads.submit(keep_studying, clients[-1], stop, max(10, kills / 20))
         try:
             for blow in blows_in_order(chance, kills):
                 wait_for_writes(chance.randint(8, 30))
                 time.sleep(chance.random() / 20)
                 if any(task.done() for task in writers):
                     break
+                if worker.poll() is not None:  # it does not start while the database is away
+                    worker = start_worker()
                 if blow == "api":
                     service.kill()
                     service = start()
                 elif blow == "worker":
-                    wait_until(lambda service=service: children(service.process.pid))
-                    os.kill(children(service.process.pid)[0], signal.SIGKILL)
+                    worker.kill()
+                    worker.wait()
+                    worker = start_worker()
                 elif blow == "failover":
                     postgres.fail_over()
                 else:
@@ -227,6 +240,8 @@ def campaign(kills, seed):
                 for task, story in zip(writers, STORIES, strict=True)
             )
             queued = studies.result()
+            if worker.poll() is not None:
+                worker = start_worker()
             assert sorted(
                 each["id"] for each in Resource(service.api, "/v1").items("studies")
             ) == sorted(queued)
@@ -234,6 +249,7 @@ def campaign(kills, seed):
             assert len({str(finished(service.api, each)["result"]) for each in queued}) == 1
         finally:
             stop.set()
+            worker.kill()
             with service:
                 for task in [*writers, studies]:
                     task.exception()
