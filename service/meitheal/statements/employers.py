@@ -92,6 +92,21 @@ class Employers:
         return self.numbers[self.batch_ids.searchsorted(np.maximum(batch_ids, 0))]
 
 
+_KEPT = 4
+_latest: dict[tuple[int, str, int], Employers] = {}
+
+
+def employers_of_period(connection: Connection, period: Period) -> Employers:
+    """Declared batches never change, so the latest lists' are kept for their next pages."""
+    key = period.scheme.id, period.scheme.last_hash, period.year
+    if (employers := _latest.get(key)) is None:
+        employers = Employers.of_period(connection, period)
+        for old in list(_latest)[: 1 - _KEPT]:
+            _latest.pop(old, None)
+        _latest[key] = employers
+    return employers
+
+
 @dataclass(frozen=True)
 class Credited:
     """What some members were credited, by payer."""

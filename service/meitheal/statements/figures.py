@@ -31,8 +31,6 @@ _PLAIN_LINES = (
     *("voluntary_contributions", "transfers_in", "merged", "interest", "corrections"),
     *("wind_up_adjustment", "lif_deduction", "from_protection_fund", "costs"),
 )
-# From this many members on, it is quicker to read every batch of the year, once.
-_MANY = 20_000
 
 
 @dataclass(frozen=True)
@@ -53,12 +51,12 @@ class Reckoner:
         self.period = period
         self.outlook = Outlook(connection, period.scheme, period.last, assumed)
         self._last_outlook = Outlook(connection, period.scheme, period.first - 1, assumed)
-        self._employers: Employers | None = None
 
-    def block(self, connection: Connection, selection: Selection) -> Block:
+    def block(
+        self, connection: Connection, selection: Selection, employers: Employers | None = None
+    ) -> Block:
+        """Without `employers`, it looks up those that it needs."""
         period = self.period
-        if len(selection.ids) >= _MANY and self._employers is None:
-            self._employers = Employers.of_period(connection, period)
         year = _Year(connection, period, selection)
         sums, lines, now = year.sums, year.sums.lines, year.now
         closing = now.balance + now.lif_balance
@@ -88,8 +86,8 @@ class Reckoner:
         credited = Credited(
             selection, year.paid_in, year.movements, {it: lines[it] for it in PAYERS}
         )
-        employers = by_employer(connection, period, credited, self._employers)
-        return Block(frame.filter(year.has_statement), employers)
+        jobs = by_employer(connection, period, credited, employers)
+        return Block(frame.filter(year.has_statement), jobs)
 
     def _looking_ahead_and_back(
         self, connection: Connection, year: "_Year"

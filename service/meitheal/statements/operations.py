@@ -17,6 +17,7 @@ from meitheal.kernel.ledger.accounts import Status
 from meitheal.kernel.ledger.movements import PAYERS
 from meitheal.members.roll import lookup
 from meitheal.statements import changes
+from meitheal.statements.employers import employers_of_period
 from meitheal.statements.figures import Block, Reckoner
 from meitheal.statements.outlook import Assumptions
 from meitheal.statements.period import StatementNotFound, read_period
@@ -50,10 +51,11 @@ def list_statements(
     """For CSV, a flat page has a column for each figure. It may hold fewer rows than the limit."""
     after, count = window.after(serial), lookup.member_count(connection, reckoner.period.scheme.id)
     start, blocks = min(0 if after is None else after + 1, count), list[Block]()
+    employers = employers_of_period(connection, reckoner.period)
     wanted = 1 if is_flat else window.limit
     while not blocks or (start < count and sum(it.members.height for it in blocks) < wanted):
         end = min(start + max(window.limit, 64 * len(blocks)), count)
-        blocks.append(reckoner.block(connection, Selection(np.arange(start, end))))
+        blocks.append(reckoner.block(connection, Selection(np.arange(start, end)), employers))
         start = end
     members = pl.concat(each.members for each in blocks)
     block = Block(members.head(window.limit), pl.concat(each.employers for each in blocks))
