@@ -1,3 +1,6 @@
+from collections import Counter
+from decimal import Decimal
+
 import pytest
 
 from tests.support.journal import assert_adds_up, split_payments
@@ -39,3 +42,30 @@ def test_the_journal_of_every_kind_of_restatement_adds_up_to_the_reconciliation(
     assert names >= {"arrears", "refund", "refund_over_cap", "recovery", "suspense_funding"}
     assert names >= {"lif_entry", "lif_instalment", "lif_deduction", "protection_fund"}
     assert names >= {"payment_return", "reissue", "market_value_correction", "wind_up"}
+
+
+def contributions_on_statements(ledger):
+    """By person, over all the years. Each year must open where the one before closed."""
+    paid, closing = Counter(), {}
+    for year in sorted({month_at(number)[:4] for number in range(MONTHS + 1)}):
+        for each in ledger.items(f"annual-statements/{year}"):
+            member = each["member"]
+            assert each["opening_balance"] == closing.get(member, each["opening_balance"])
+            closing[member] = each["closing_balance"]
+            by_employer = sum(Decimal(it["total"]) for it in each["contributions_by_employer"])
+            assert by_employer == Decimal(each["contributions"]["total"])
+            paid[member.removesuffix("-again")] += by_employer
+    return paid
+
+
+def test_their_yearly_statements_show_the_same_contributions_in_the_end(twins):
+    true = contributions_on_statements(twins.true.ledger)
+    assert contributions_on_statements(twins.mistaken.ledger) == true and true.total() > 0
+
+
+def test_a_mended_history_still_verifies_once_its_dead_are_erased(twins):
+    ledger = twins.mistaken.ledger
+    dead = ledger.items("members", status="dead")
+    replies = [ledger.post(f"members/{each['member']}/erasure") for each in dead]
+    assert {reply.status_code for reply in replies} - {409} == {201}
+    assert ok(ledger.get("verification"))["ok"]

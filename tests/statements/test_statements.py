@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+import math
 import re
 from decimal import Decimal
 
@@ -233,6 +234,18 @@ def test_with_no_risk_the_projection_is_compound_interest(api):
     due = 100 * real**120 + 110 * real * (real**120 - 1) / (real - 1)
     assert ahead["best_estimate"] == ahead["unfavourable"] == f"{round(due)}.00"
     assert ahead["best_estimate_pension"] == f"{round(due * 0.04 / 12)}.00"
+
+
+def test_with_no_smoothing_the_projection_is_the_lognormals_own_percentiles(api):
+    opening = {"smoothed_value": 10_000, "market_value": 10_000}
+    terms = {"smoothing": {"market_weight": 1}, "management_charge": 0, "opening": opening}
+    ledger = Ledger.create(api, start_month="2020-12", **terms)
+    ok(ledger.put("members/a", date_of_birth="1970-12-15", opening_balance=10_000))
+    ledger.declare("2020-12")
+    ahead = ok(ledger.get("members/a/annual-statements/2020"))["projection"]
+    median = 10_000 * (1.055 / 1.019) ** 16
+    assert float(ahead["best_estimate"]) == pytest.approx(median, 0.04)
+    assert float(ahead["unfavourable"]) == pytest.approx(median * math.exp(-1.645 * 0.15 * 4), 0.06)
 
 
 def test_the_page_adds_up_and_keeps_text_as_text(ledger, statements):
