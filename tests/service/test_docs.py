@@ -67,6 +67,13 @@ def test_the_readme_lists_every_page():
     assert sorted(ROOT / each for each in listed) == PAGES[1:]
 
 
+def test_the_architecture_names_every_folder_of_the_source():
+    page = (ROOT / "docs" / "architecture.md").read_text()
+    rows = re.findall(r"^\| (`[^|]+`) \|", page, re.MULTILINE)
+    folders = {each.parent.name for each in ROOT.glob("service/meitheal/[a-z]*/__init__.py")}
+    assert set(re.findall(r"`(\w+)/`", " ".join(rows))) == folders
+
+
 def prose_of(page):
     return re.sub(r"^```.*?^```", "", page.read_text(), flags=re.DOTALL | re.MULTILINE)
 
