@@ -353,3 +353,14 @@ def test_a_closed_account_shows_the_date_of_birth_as_it_was_last_corrected(takin
     ledger.declare("2020-02")
     ledger.declare("2020-03")
     assert member(ledger, "a", "status", "date_of_birth") == ["dead", "1956-06-15"]
+
+
+def test_withdrawing_one_of_a_batchs_reversals_twice_leaves_the_other(taking_on):
+    ledger = taking_on(a=WORKER, b=WORKER)
+    ok(ledger.payroll("2020-01", {"a": 1000, "b": 2000}))
+    ledger.declare("2020-01")
+    first, _ = (ok(ledger.post(REVERSAL, **BOUNCED, members=[name])) for name in "ab")
+    refused(ledger.delete(REVERSAL), 422, "invalid_request", "id")
+    assert ok(ledger.delete(REVERSAL, id=first["id"])) == first
+    refused(ledger.delete(REVERSAL, id=first["id"]), 404, "reversal_not_found")
+    assert ledger.declare("2020-02")["contributions"] == "-210.00"

@@ -54,9 +54,7 @@ class Connection:
     def close(self) -> None:
         self._http.close()
 
-    def request(
-        self, method: str, path: str, *, retries: int | None = None, **options: Any
-    ) -> httpx.Response:
+    def request(self, method: str, path: str, **options: Any) -> httpx.Response:
         """Any route, with the same retries and errors. `options` are those of httpx."""
         headers = options["headers"] = httpx.Headers(options.get("headers"))
         if method.upper() == "POST":
@@ -73,7 +71,7 @@ class Connection:
             if not isinstance(options.get("content"), bytes | None):
                 options["content"] = stack.enter_context(copy_of(options["content"]))
                 headers["Content-Length"] = str(options["content"].size)
-            return self._persist(lambda: self._http.request(method, path, **options), retries)
+            return self._persist(lambda: self._http.request(method, path, **options))
 
     def items(self, path: str, **query: Any) -> Iterator[dict[str, Any]]:
         """Every item of any list, page by page."""
@@ -104,13 +102,10 @@ class Connection:
             self._persist(fetch)
             return partial.replace(target)
 
-    def _persist(
-        self, send: Callable[[], httpx.Response], retries: int | None = None
-    ) -> httpx.Response:
-        retries = self._retries if retries is None else retries
+    def _persist(self, send: Callable[[], httpx.Response]) -> httpx.Response:
         attempt = 0
         while True:
-            is_last, wait = attempt >= retries, min(0.25 * 2**attempt, 5)
+            is_last, wait = attempt >= self._retries, min(0.25 * 2**attempt, 5)
             try:
                 response = send()
                 if response.is_success:

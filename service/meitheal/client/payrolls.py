@@ -100,11 +100,17 @@ class PayrollMethods(Connection):
         return self._call(Reversal, "POST", path, json=body, params=query, headers=headers)
 
     def withdraw_contributions_reversal(
-        self, scheme: str, month: AnyMonth, batch: str, *, employer: str | None = None
+        self,
+        scheme: str,
+        month: AnyMonth,
+        batch: str,
+        *,
+        employer: str | None = None,
+        id: int | None = None,
     ) -> Reversal:
-        """The batch's latest. It is never retried, as that could withdraw the one before it too."""
+        """`id` says which, if the batch has several."""
         path = _month(scheme, month, "contributions", batch, "reversal")
-        return self._call(Reversal, "DELETE", path, params={"employer": employer}, retries=0)
+        return self._call(Reversal, "DELETE", path, params={"employer": employer, "id": id})
 
     def restatements(self, scheme: str, month: AnyMonth) -> Iterator[Restatement]:
         return self._list(Restatement, _month(scheme, month, "restatements"))

@@ -119,7 +119,7 @@ def reverse_batch(work: Work, at: Place, typed: Typed) -> Receipt:
 
 def withdraw_reversal(work: Work, at: Place, _: Typed) -> Receipt:
     batch = at.batch or ""
-    reversals.withdraw_batch_reversal(work, at.scheme, at.month, batch, at.employer)
+    reversals.withdraw_batch_reversal(work, at.scheme, at.month, batch, at.employer, "latest")
     return Receipt(message="The reversal is withdrawn.")
 
 

@@ -1,6 +1,6 @@
 """Reversing a batch or an event that has been dealt."""
 
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import polars as pl
@@ -82,12 +82,23 @@ def reverse_event(
 
 
 def withdraw_batch_reversal(
-    work: Work, name: str, month: Month, batch: str, employer: str | None
+    work: Work,
+    name: str,
+    month: Month,
+    batch: str,
+    employer: str | None,
+    which: int | Literal["only", "latest"],
 ) -> Outcome[Reversal]:
+    """`which` may be a reversal's id. A request for the latest must never be sent again."""
     scheme = _open(work, name)
-    return _withdraw(
-        work, scheme, batch_id=find_batch(work.connection, scheme, month, batch, employer).id
+    target = {"batch_id": find_batch(work.connection, scheme, month, batch, employer).id}
+    undealt = (
+        select(reversals.c.id).filter_by(**target).where(reversals.c.month >= scheme.first_undealt)
     )
+    if which == "only" and len(ids := sorted(work.connection.scalars(undealt))) > 1:
+        listed = ", ".join(map(str, ids))
+        raise Invalid(f"The batch has several reversals: {listed}. Name one as `id`.", field="id")
+    return _withdraw(work, scheme, **target | ({"id": which} if isinstance(which, int) else {}))
 
 
 def withdraw_event_reversal(
@@ -177,14 +188,14 @@ def _withdraw(work: Work, scheme: SchemeState, **target: int) -> Outcome[Reversa
     connection = work.connection
     query = reversals.select().filter_by(scheme_id=scheme.id, **target)
     if (row := connection.execute(query.order_by(reversals.c.id.desc())).first()) is None:
-        raise ReversalNotFound("This has not been reversed.")
+        raise ReversalNotFound("There is no such reversal. It may be withdrawn already.")
     require_undealt(scheme, row.month, "Post what was reversed again, with for_month,")
     shown = _present(connection, row.id)
     key = {"scheme_id": scheme.id, "month": row.month, "reversal_id": row.id}
     connection.execute(restated_members.delete().filter_by(**key))
     connection.execute(reversals.delete().filter_by(id=row.id))
     contribute(work, scheme, row.month)
-    work.record("reversal_withdrawn", scheme.name, id=row.id, month=str(row.month), **target)
+    work.record("reversal_withdrawn", scheme.name, month=str(row.month), **target | {"id": row.id})
     return Outcome(shown)
 
 

@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from fastapi import Response
+from fastapi import Query, Response
 
 from meitheal.fields import Page, Reference
 from meitheal.http.call import Call
@@ -98,9 +98,14 @@ def withdraw_contributions_reversal(
     month: DeclaredMonth,
     batch: DealtBatch,
     employer: Employer = None,
+    id: Annotated[
+        int | None, Query(ge=1, lt=2**53, description="Which, if it has several.")
+    ] = None,
 ) -> Reversal:
-    """Withdraw a batch's latest reversal, before the month that books it is dealt."""
-    return call.write(reversals.withdraw_batch_reversal, scheme, month, batch, employer)
+    """Withdraw a batch's reversal, before the month that books it is dealt."""
+    return call.write(
+        reversals.withdraw_batch_reversal, scheme, month, batch, employer, id or "only"
+    )
 
 
 @of_event.delete("", "operator", refusals.ReversalNotFound)
