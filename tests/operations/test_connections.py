@@ -1,22 +1,26 @@
 """The service on a PostgreSQL as someone else might have set it up."""
 
+import asyncio
 import os
 import shutil
 import subprocess
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
+from functools import partialmethod
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import psycopg
 import pytest
 from psycopg.conninfo import conninfo_to_dict
+from psycopg_pool import AsyncConnectionPool
 from sqlalchemy import make_url
 
 from meitheal.db.address import conninfo_of
 from meitheal.db.engine import Database
 from meitheal.db.pooler import require_own_sessions
 from meitheal.errors import DatabaseRefused, SetupError
+from meitheal.jobs import worker
 from tests.support.replicas import free_port
 from tests.support.service import (
     Ledger,
@@ -252,6 +256,22 @@ def test_a_statement_timeout_is_named(tenancy):
     ):
         sql.exec_driver_sql("SET LOCAL statement_timeout = 1")
         sql.exec_driver_sql("SELECT pg_sleep(5)")
+
+
+def test_a_worker_outlasts_an_outage_that_its_pool_gives_up_on(monkeypatch, caplog):
+    monkeypatch.setattr(
+        AsyncConnectionPool, "open", partialmethod(AsyncConnectionPool.open, timeout=0.01)
+    )
+
+    async def work_until_it_says_so():
+        work = asyncio.create_task(
+            worker._work(Database(f"postgresql://127.0.0.1:{free_port()}/d"), None)
+        )
+        while not work.done() and "The queue is unavailable" not in caplog.text:
+            await asyncio.sleep(0.01)
+        return work.cancel()
+
+    assert asyncio.run(work_until_it_says_so())
 
 
 @contextmanager

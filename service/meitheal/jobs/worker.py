@@ -7,6 +7,7 @@ import signal
 from collections.abc import Callable, Collection, Iterator
 from concurrent.futures import ThreadPoolExecutor
 
+import psycopg
 from procrastinate import App, JobContext, PsycopgConnector, RetryStrategy
 from procrastinate.exceptions import JobAborted, ProcrastinateException
 
@@ -46,7 +47,7 @@ async def _work(database: Database, cores: Cores) -> None:
         try:
             async with _queue(database, cores, hosts, stopping.is_set).open_async() as queue:
                 await _serve(queue, database, stopping)
-        except (ProcrastinateException, OSError) as error:
+        except (ProcrastinateException, psycopg.OperationalError, OSError) as error:
             _log.warning("The queue is unavailable: %s", type(error).__name__)
         with contextlib.suppress(TimeoutError):
             await asyncio.wait_for(stopping.wait(), 1)
