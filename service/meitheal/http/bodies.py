@@ -3,11 +3,12 @@
 import hashlib
 import json
 from collections.abc import AsyncIterator
-from dataclasses import dataclass
+from contextlib import closing
 from decimal import Decimal, InvalidOperation
+from io import SEEK_END, BytesIO
 from pathlib import Path
 from tempfile import NamedTemporaryFile
-from typing import Annotated, Any, TypeVar
+from typing import IO, Annotated, Any, TypeVar
 
 from fastapi import Depends, Request
 from pydantic import BaseModel, ValidationError
@@ -22,6 +23,7 @@ from meitheal.files.limits import MAX_FILE_BYTES
 MAX_JSON_BYTES = 2**20
 MAX_JSON_LIST_BYTES = 32 * 2**20
 MAX_JSON_DEPTH = 16
+_MOST_IN_MEMORY = 2**16
 
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -38,19 +40,41 @@ class JsonRequest(Request):
         self.state.body_hash = _json_hash(self._json)
 
 
-@dataclass(frozen=True)
 class UploadedFile:
-    path: Path
+    """A small one stays in memory, unless its `path` is asked for."""
+
+    def __init__(self) -> None:
+        self._file: IO[bytes] = BytesIO()
+
+    def write(self, chunk: bytes) -> None:
+        if self._file.tell() + len(chunk) > _MOST_IN_MEMORY:
+            self._move_to_disk()
+        self._file.write(chunk)
+
+    def close(self) -> None:
+        self._file.close()
+
+    @property
+    def path(self) -> Path:
+        self._move_to_disk()
+        self._file.flush()
+        return Path(self._file.name)
+
+    def _move_to_disk(self) -> None:
+        if isinstance(held := self._file, BytesIO):
+            self._file = NamedTemporaryFile(prefix="meitheal-upload-")  # noqa: SIM115
+            self._file.write(held.getvalue())
 
     def json_as(self, model: type[Model]) -> Model | None:
         """The body as a model if it is a JSON object, for routes that take that or a file."""
-        with self.path.open("rb") as file:
-            if not file.read(4096).lstrip(b"\xef\xbb\xbf \t\r\n").startswith((b"{", b"[")):
-                return None
-        if self.path.stat().st_size > MAX_JSON_LIST_BYTES:
+        self._file.seek(0)
+        if not self._file.read(4096).lstrip(b"\xef\xbb\xbf \t\r\n").startswith((b"{", b"[")):
+            return None
+        if self._file.seek(0, SEEK_END) > MAX_JSON_LIST_BYTES:
             raise _too_large(MAX_JSON_LIST_BYTES, " Send a list this long as a file.")
+        self._file.seek(0)
         try:
-            return model.model_validate(parse_json(self.path.read_bytes()))
+            return model.model_validate(parse_json(self._file.read()))
         except ValidationError as error:
             raise invalid(error.errors(include_input=False)) from None
 
@@ -100,13 +124,12 @@ def parse_json(body: bytes) -> Any:
 
 async def _receive_file(request: Request) -> AsyncIterator[UploadedFile]:
     digest = hashlib.sha256()
-    with NamedTemporaryFile(prefix="meitheal-upload-") as file:
+    with closing(UploadedFile()) as file:
         async for chunk in _file_chunks(bounded(request, MAX_FILE_BYTES)):
             digest.update(chunk)
             file.write(chunk)
-        file.flush()
         request.state.body_hash = digest.hexdigest()
-        yield UploadedFile(Path(file.name))
+        yield file
 
 
 async def _file_chunks(request: Request) -> AsyncIterator[bytes]:
