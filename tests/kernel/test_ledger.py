@@ -564,7 +564,6 @@ def test_each_difference_is_booked_under_its_own_name_and_payments_go_to_suspens
         (1, "employee_contribution"): (1, 0, 0, 0),
         (1, "employer_contribution"): (2, 0, 0, 0),
         (1, "state_contribution"): (3, 0, 0, 0),
-        (1, "cap_refund"): (0, 0, 0, 4),
         (1, "pension"): (-5, 0, 0, 5),
         (1, "lif_instalment"): (0, -6, 0, 6),
         (2, "inherited_instalment"): (0, -13, 0, 13),

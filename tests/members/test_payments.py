@@ -130,18 +130,57 @@ def test_a_refund_is_split_among_its_payers_and_comes_back_in_parts(taking_on):
     assert act(ledger, part, "return")["payee"] == "Bolt"
     act(ledger, part, "reissue")
 
-    # Arrears of a cap refund go to those who paid the late line.
+    # Now 4,000 of 9,000 is over the cap: Acme is due 53.33 in all, Bolt 17.78 and Cog 8.89.
     ok(ledger.payroll("2020-02", {"ann": 1000}, "late", employer="Cog", for_month="2020-01"))
     ledger.declare("2020-02")
     assert listed(ledger, "2020-02", "type", "payee", "amount", by_payee=True) == [
         ("arrears", "ann", "30.00"),
-        ("arrears", "Cog", "20.00"),
+        ("arrears", "Acme", "8.33"),
+        ("arrears", "Bolt", "2.78"),
+        ("arrears", "Cog", "8.89"),
         ("arrears", "state", "10.00"),
         ("reissue", "Bolt", "15.00"),
     ]
-    ok(ledger.event("ann", "adjustment", for_month="2020-01", earnings=100))
-    assert listed(ledger, "2020-03", "payee", "amount", by_payee=True)[1] == ("Cog", "2.00")
     assert_verifies(ledger)
+
+
+def test_arrears_over_the_cap_go_to_the_employer_whose_pay_no_longer_counts(taking_on):
+    ledger = taking_on(CAPPED, ann=WORKER)
+    ledger.declare("2020-01")
+    ok(ledger.payroll("2020-02", {"ann": 5000}, employer="Acme"))
+    ledger.declare("2020-02")
+
+    # Bolt's pay came first, so it is Acme's that is over the cap.
+    for month, earnings in (("2020-03", 1000), ("2020-04", 500)):
+        ok(ledger.payroll(month, {"ann": earnings}, "late", employer="Bolt", for_month="2020-01"))
+        ledger.declare(month)
+        assert listed(ledger, month, "type", "payee", "amount", by_payee=True) == [
+            ("arrears", payee, f"{earnings * percent / 100:.2f}")
+            for payee, percent in (("ann", 3), ("Acme", 2), ("state", 1))
+        ]
+    (shown,) = ledger.items("months/2020-04/restatements")
+    assert "over the yearly cap should have been 30.00 more." in shown["explanation"]
+    assert_verifies(ledger)
+
+
+def test_a_refund_that_was_given_back_for_nothing_returns_to_the_employer_who_gave_it(taking_on):
+    ledger = taking_on(CAPPED, ann=WORKER)
+    ok(ledger.payroll("2020-01", {"ann": 6000}, employer="Acme"))
+    ledger.declare("2020-01")
+    ok(ledger.payroll("2020-02", {"ann": -700}, employer="Acme"))
+    ok(ledger.payroll("2020-02", {"ann": 200}, employer="Bolt"))
+    ledger.declare("2020-02")
+    ok(ledger.event("ann", "recovery", amount=30))
+    ledger.declare("2020-03")
+
+    wrong = "months/2020-02/contributions/main/reversal?employer=Acme"
+    ok(ledger.post(wrong, reason="Sent in error", cash="never_received"))
+    assert listed(ledger, "2020-04", "payee", "amount", by_payee=True) == [
+        ("ann", "21.00"),
+        ("Acme", "10.00"),
+        ("Bolt", "4.00"),
+        ("state", "7.00"),
+    ]
 
 
 def test_pay_that_came_only_as_an_adjustment_is_refunded_by_the_rates(taking_on):

@@ -21,7 +21,12 @@ PAYEES: dict[str, Payee] = {
 }
 # Money that came in and is due back to its payers.
 OVERPAYMENTS = {f"{payer}_overpayment": payer for payer in PAYERS}
-_CREDITORS: dict[str, Payee] = {"cap_refund": "payers", **dict.fromkeys(OVERPAYMENTS, "overpayers")}
+# A restatement books the difference in refunds over the earnings cap by batch, under these types.
+CAP_REFUNDS = {f"{payer}_cap_refund": payer for payer in PAYERS}
+_CREDITORS: dict[str, Payee] = {
+    **dict.fromkeys(("cap_refund", *CAP_REFUNDS), "payers"),
+    **dict.fromkeys(OVERPAYMENTS, "overpayers"),
+}
 _INTEREST = ("interest", "missed_interest")
 
 
@@ -38,7 +43,7 @@ class AccountMovement:
     suspense_account: int = 0
     written_off: int = 0  # no longer owed, though suspense still bears it
     payee: Payee = "member"  # if its type does not say
-    batch_id: int = 0  # of an overpayment
+    batch_id: int = 0  # of an overpayment, or of a restated refund
 
     @property
     def amounts(self) -> tuple[int, int, int, int]:

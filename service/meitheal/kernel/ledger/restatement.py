@@ -20,7 +20,6 @@ from meitheal.kernel.numbers import Ints
 # cent of it does to the pension account, the LIF account, the protection fund and suspense.
 SCHEDULED = {
     **{payer: (f"{payer}_contribution", (1, 0, 0, 0)) for payer in PAYERS},
-    "refund": ("cap_refund", (0, 0, 0, 1)),
     "pension_paid": ("pension", (-1, 0, 0, 0)),
     "from_account": ("lif_instalment", (0, -1, 0, 0)),
     "inherited": ("inherited_instalment", (0, -1, 0, 0)),
@@ -29,7 +28,7 @@ SCHEDULED = {
     "lif_interest": ("interest", (0, 1, 0, -1)),
     "lif_deduction": ("lif_deduction", (0, -1, 1, 0)),
 }
-SCHEDULED_FIELDS = ["status", *(name for name in SCHEDULED if name != "inherited")]
+SCHEDULED_FIELDS = ["status", "refund", *(name for name in SCHEDULED if name != "inherited")]
 _NOT_MONEY = [name for name in STANDING if name not in ("balance", "lif_balance")]
 
 _Key = tuple[int, str, Payee, int]  # member, type, payee, batch
@@ -50,7 +49,10 @@ class Differences:
     def add(
         self, sign: int, ids: Ints, accounts: Accounts, movements: Iterable[AccountMovement]
     ) -> None:
-        """One month of these members: `sign` is 1 as replayed, or −1 as booked."""
+        """One month of these members: `sign` is 1 as replayed, or −1 as booked.
+
+        Refunds over the earnings cap are left out, to be given by batch to `add_movements`.
+        """
         ours, at = self._ids.searchsorted(ids), positions(accounts, ids)
         is_dead = accounts.status[at] == Status.DEAD
         for name, sums in self._scheduled.items():
@@ -58,6 +60,9 @@ class Differences:
                 sums[ours] += sign * accounts.from_account[at] * (is_dead == (name == "inherited"))
             else:
                 sums[ours] += sign * getattr(accounts, name)[at]
+        self.add_movements(sign, (each for each in movements if each.type != "cap_refund"))
+
+    def add_movements(self, sign: int, movements: Iterable[AccountMovement]) -> None:
         for each in movements:
             if each.type not in SETTLEMENTS:
                 *accounts_own, suspense = each.amounts

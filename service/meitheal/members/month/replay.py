@@ -26,6 +26,7 @@ from meitheal.kernel.money import money_text
 from meitheal.kernel.months import Month
 from meitheal.kernel.numbers import Ints
 from meitheal.kernel.rules_versions import RULES_VERSION
+from meitheal.members.month.cap_refunds import CapRefunds
 from meitheal.members.month.erased import left_out_of_replay
 from meitheal.members.month.objections import Objections
 from meitheal.members.storage import account_rows
@@ -77,7 +78,8 @@ class Replay:
 
         events = [each for each in posted if each.id not in undone]
         events = [it for it in events if it.true_month.index >= starts[self._at(it.member_id)]]
-        lines = marks.standing(self._lines(first, starts, events))
+        every_line = self._lines(first, starts, events)
+        lines = marks.standing(every_line)
         seats = self._seats(enrolments["month"], lines, survivors)
         booked = self._booked_movements(first, starts, posted)
         deaths = [each for each in events if isinstance(each, Death)]
@@ -88,6 +90,7 @@ class Replay:
 
         accounts, rates = Accounts.closed(self.selection.ids), self._rates(first)
         differences = Differences(self.selection.ids, survivors)
+        refunds = CapRefunds(connection, scheme)
         for then in (first + offset for offset in range(month.since(first))):
             self._begin(accounts, then, starts, seats, enrolments)
             facts = step.MonthFacts(
@@ -103,7 +106,12 @@ class Replay:
             ledger_month.credit(accounts, rates.get(then, lif.UNDECLARED))
             begun = self.selection.ids[starts <= then.index]
             differences.add(1, begun, accounts, worked.movements)
-            differences.add(-1, begun, self._booked_accounts(then, begun), booked[then])
+            refunds.add(accounts, facts.lines, worked.movements, survivors)
+            as_booked = self._booked_accounts(then, begun)
+            differences.add(-1, begun, as_booked, booked[then])
+            due = every_line.where((every_line.month == then.index) & (every_line.months_late == 0))
+            refunds.add(as_booked, due, booked[then], survivors_in(then, self.merges), sign=-1)
+        differences.add_movements(1, refunds.movements())
         self._begin(accounts, month, starts, seats, enrolments)
         return Replayed(accounts, differences.movements(), self._pasts)
 

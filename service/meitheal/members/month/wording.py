@@ -5,7 +5,13 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 from meitheal.kernel.alerts import Alert
-from meitheal.kernel.ledger.movements import OVERPAYMENTS, PAYEES, AccountMovement, Payee
+from meitheal.kernel.ledger.movements import (
+    CAP_REFUNDS,
+    OVERPAYMENTS,
+    PAYEES,
+    AccountMovement,
+    Payee,
+)
 from meitheal.kernel.money import money_text
 
 _PARTIES: dict[Payee, str] = {
@@ -38,17 +44,21 @@ _SUBJECTS = {
     "paid_after_death": "The amount counted as paid after the death",
     "recovery": "The amount recovered",
     "write_off": "The amount written off",
-    "cap_refund": "Refunds on earnings over the yearly cap",
+    **dict.fromkeys(CAP_REFUNDS, "Refunds on earnings over the yearly cap"),
 }
 
 
 def effects(movements: Sequence[AccountMovement]) -> Iterator[str]:
     """A sentence for each thing that one member's restatement changed."""
+    changes = Counter[str]()
     for each in movements:
-        if each.is_restated and each.plain_type in _SUBJECTS and (change := _growth(each)):
-            more = "more" if change > 0 else "less"
-            yield f"{_SUBJECTS[each.plain_type]} should have been {money_text(abs(change))} {more}."
-        elif each.type == "paid_after_death":
+        if each.is_restated and each.plain_type in _SUBJECTS:
+            changes[_SUBJECTS[each.plain_type]] += _growth(each)
+    for subject, change in changes.items():
+        if change:
+            yield f"{subject} should have been {money_text(abs(change))} {'more' if change > 0 else 'less'}."
+    for each in movements:
+        if each.type == "paid_after_death":
             yield f"{money_text(each.size)} was paid after the death. It is put back for the estate, and is owed."
         elif each.plain_type == "merge" and (moved := each.cash):
             yield f"{money_text(abs(moved))} moves {'from' if moved > 0 else 'to'} the other record."
@@ -81,7 +91,7 @@ def debts_made(movements: Iterable[AccountMovement]) -> dict[Payee, int]:
 def _growth(movement: AccountMovement) -> int:
     """How much larger the thing itself should have been."""
     kind = movement.plain_type
-    if kind in (*PAYEES, "recovery", "cap_refund", *OVERPAYMENTS):
+    if kind in (*PAYEES, "recovery", *CAP_REFUNDS, *OVERPAYMENTS):
         return movement.suspense_account
     if kind in ("interest", "paid_after_death"):
         return -movement.suspense_account

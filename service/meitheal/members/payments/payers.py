@@ -4,17 +4,11 @@ import numpy as np
 import polars as pl
 from sqlalchemy import Connection
 
-from meitheal.db.bulk import Selection
 from meitheal.kernel.ledger.accounts import Accounts
-from meitheal.kernel.ledger.contributions import amounts_sent
-from meitheal.kernel.ledger.movements import PAYERS, AccountMovement
-from meitheal.kernel.ledger.step import survivors_of
+from meitheal.kernel.ledger.movements import CAP_REFUNDS, PAYERS, AccountMovement
 from meitheal.kernel.money import share
 from meitheal.kernel.months import Month
 from meitheal.members.reports import refunds
-from meitheal.members.storage import event_store
-from meitheal.members.storage.payroll_store import read_lines
-from meitheal.members.storage.restatement_store import NOT_REVERSED, Marks
 from meitheal.schemes.state import SchemeState
 
 _PAYMENT = ["member_id", "type", "number"]
@@ -38,10 +32,11 @@ def split_by_payee(
     whole = shared.drop("payee_type", "employer_reference", "part")
     known = _weights(refunds.refunds_of(connection, scheme, month, accounts, movements))
     parts = whole.filter(type="refund").join(known, on="member_id")
-    # Arrears of cap refunds are booked as one sum, so they follow the member's latest pay.
+    restated = _weights(refunds.by_batch(connection, scheme, movements, CAP_REFUNDS))
+    parts = pl.concat([parts, whole.filter(type="arrears").join(restated, on="member_id")])
     rest = whole.join(parts, on=_PAYMENT, how="anti")
-    latest = _latest_pay(connection, scheme, month, Selection.of(rest["member_id"].to_numpy()))
-    parts = pl.concat([parts, rest.join(_weights(latest), on="member_id")]).sort("order", "part")
+    by_rate = _weights(_by_the_rates(scheme, month, rest["member_id"].unique()))
+    parts = pl.concat([parts, rest.join(by_rate, on="member_id")]).sort("order", "part")
     parts = _shared_out(parts).filter(pl.col("amount") > 0).select(payments.columns)
     return pl.concat([payments.filter(~is_shared), parts]).sort("order", "part").drop("order")
 
@@ -72,29 +67,9 @@ def _shared_out(parts: pl.DataFrame) -> pl.DataFrame:
     return parts.with_columns(amount=amounts)
 
 
-def _latest_pay(
-    connection: Connection, scheme: SchemeState, month: Month, members: Selection
-) -> pl.DataFrame:
-    """What each payer sent in the last month that booked pay for each member, late lines included."""
-    if not len(members.ids):
-        return pl.DataFrame(schema=_SENT)
-    merges = event_store.read_merges(connection, scheme, members)
-    records = Selection.of(np.concatenate([members.ids, event_store.members_of(merges).ids]))
-    survivors, start = event_store.survivors_in(month, merges), scheme.settings.start_month
-    marks = Marks.read(connection, scheme, records, start, month)
-    found, left, then = [], members.ids, month
-    while len(left) and then >= start:
-        lines = read_lines(connection, scheme, then, records)
-        lines = lines.where((lines.earnings > 0) & (marks.cash_of(lines) == NOT_REVERSED))
-        whose = survivors_of(lines.member_id, survivors)
-        sent = {"member_id": whose, "batch_id": lines.batch_id}
-        frame = pl.DataFrame(sent | amounts_sent(lines, scheme.member_rules))
-        frame = frame.filter(np.isin(whose, left)).filter(pl.sum_horizontal(PAYERS) > 0)
-        found.append(refunds.with_batches(connection, scheme, frame).select(list(_SENT)))
-        left, then = np.setdiff1d(left, frame["member_id"].to_numpy()), then - 1
-    # Pay that came only as an adjustment has no line and no employer, so it follows the rates.
+def _by_the_rates(scheme: SchemeState, month: Month, members: pl.Series) -> pl.DataFrame:
+    """For money that no batch explains, such as a debt that was recovered twice."""
     rates = vars(scheme.member_rules(month).rates_in(month))
     by_rate = [round(rates[payer] * 10**10) for payer in PAYERS]
     by_rate = by_rate if any(by_rate) else [1, 0, 0]
-    unpaid = [(who, None, *by_rate) for who in left.tolist()]
-    return pl.concat([*found, pl.DataFrame(unpaid, _SENT, orient="row")])
+    return pl.DataFrame([(who, None, *by_rate) for who in members], _SENT, orient="row")

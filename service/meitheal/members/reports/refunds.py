@@ -1,6 +1,7 @@
 """Splitting a month's refunds of contributions by batch and by payer."""
 
 from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -8,26 +9,24 @@ import polars as pl
 from sqlalchemy import Connection, select
 
 from meitheal.access.caller import Caller
-from meitheal.db import bulk
 from meitheal.db.bulk import Selection
 from meitheal.db.paging import Window
 from meitheal.files.export import FramePage
 from meitheal.kernel.ledger.accounts import Accounts
-from meitheal.kernel.ledger.contributions import PAYERS, amounts_sent, refunds_by_line
+from meitheal.kernel.ledger.contributions import PAYERS
 from meitheal.kernel.ledger.movements import OVERPAYMENTS, AccountMovement
-from meitheal.kernel.ledger.step import survivors_of
 from meitheal.kernel.money import share, total
 from meitheal.kernel.months import Month
 from meitheal.kernel.numbers import Ints
 from meitheal.members.ledger import open_ledger
+from meitheal.members.month.cap_refunds import KEY, CapRefunds, by_payer
 from meitheal.members.reports.monthly import month_of, page_of
 from meitheal.members.storage import event_store
-from meitheal.members.storage.payroll_store import read_batch, read_lines
+from meitheal.members.storage.payroll_store import read_batch, read_lines, with_batches
 from meitheal.members.tables import member_events, payroll_batches, restated_members
 from meitheal.schemes.state import SchemeState
 
-_KEY = ["member_id", "batch_id"]
-_AMOUNTS = dict.fromkeys([*_KEY, *PAYERS], pl.Int64)
+_AMOUNTS = dict.fromkeys([*KEY, *PAYERS], pl.Int64)
 
 
 def list_refunds(
@@ -60,14 +59,11 @@ def refunds_of(
     movements: list[AccountMovement],
 ) -> pl.DataFrame:
     """A row for each member, batch and cause, with each payer's cents."""
-    uncounted = _by_batch([each for each in movements if each.type in OVERPAYMENTS])
-    capped = _over_the_cap(connection, scheme, month, accounts, uncounted)
-    returned = _by_batch(_refunded(movements)).filter(pl.sum_horizontal(PAYERS) > 0)
+    capped = _over_the_cap(connection, scheme, month, accounts, movements)
+    returned = by_batch(connection, scheme, _refunded(movements), OVERPAYMENTS)
+    returned = returned.filter(pl.sum_horizontal(PAYERS) > 0)
     return pl.concat(
-        [
-            capped.with_columns(cause=pl.lit("cap")),
-            with_batches(connection, scheme, returned).with_columns(cause=pl.lit("returned")),
-        ]
+        [capped.with_columns(cause=pl.lit("cap")), returned.with_columns(cause=pl.lit("returned"))]
     )
 
 
@@ -76,30 +72,16 @@ def _over_the_cap(
     scheme: SchemeState,
     month: Month,
     accounts: Accounts,
-    uncounted: pl.DataFrame,
+    movements: list[AccountMovement],
 ) -> pl.DataFrame:
     capped = Selection(accounts.member_id[accounts.refund > 0])
     merges = event_store.read_merges(connection, scheme, capped)
     payable = Selection.of(np.concatenate([capped.ids, event_store.members_of(merges).ids]))
     lines = read_lines(connection, scheme, month, payable)
-    lines = lines.where(lines.months_late == 0)
-    whose = survivors_of(lines.member_id, event_store.survivors_in(month, merges))
-    sent = {
-        "member_id": whose,
-        "batch_id": lines.batch_id,
-        **amounts_sent(lines, scheme.member_rules),
-    }
-    counted = pl.concat([pl.DataFrame(sent, _AMOUNTS), uncounted.with_columns(-pl.col(PAYERS))])
-    counted = counted.filter(pl.col("member_id").is_in(capped.ids.tolist())).group_by(_KEY).sum()
-    frame = with_batches(connection, scheme, counted)
-    ids = frame["member_id"].to_numpy()
-    at = accounts.member_id.searchsorted(ids)
-    return frame.with_columns(
-        pl.Series(
-            payer, refunds_by_line(ids, frame[payer].to_numpy(), getattr(accounts, payer)[at])
-        )
-        for payer in PAYERS
-    )
+    uncounted = [each for each in movements if each.type in OVERPAYMENTS]
+    refunds, survivors = CapRefunds(connection, scheme), event_store.survivors_in(month, merges)
+    refunds.add(accounts, lines.where(lines.months_late == 0), uncounted, survivors)
+    return refunds.by_batch()
 
 
 def _refunded(movements: list[AccountMovement]) -> list[AccountMovement]:
@@ -117,29 +99,16 @@ def _refunded(movements: list[AccountMovement]) -> list[AccountMovement]:
     return paid
 
 
-def _by_batch(movements: list[AccountMovement]) -> pl.DataFrame:
-    rows = [
-        (
-            it.member_id,
-            it.batch_id,
-            *(it.suspense_account * (OVERPAYMENTS[it.plain_type] == payer) for payer in PAYERS),
-        )
-        for it in movements
-    ]
-    return pl.DataFrame(rows, _AMOUNTS, orient="row").group_by(_KEY).sum()
-
-
-def with_batches(connection: Connection, scheme: SchemeState, frame: pl.DataFrame) -> pl.DataFrame:
-    query = select(*payroll_batches.c["id", "name", "employer_reference"]).filter_by(
-        scheme_id=scheme.id
-    )
-    query = query.where(payroll_batches.c.id == bulk.any_of(frame["batch_id"].to_numpy()))
-    schema = {"batch_id": pl.Int64, "batch": pl.String, "employer_reference": pl.String}
-    names = pl.DataFrame([tuple(row) for row in connection.execute(query)], schema, orient="row")
-    frame = frame.join(names, on="batch_id", how="left").with_columns(
-        pl.col("batch").fill_null("adjustment")
-    )
-    return frame.sort("member_id", "employer_reference", "batch", "batch_id")
+def by_batch(
+    connection: Connection,
+    scheme: SchemeState,
+    movements: list[AccountMovement],
+    payers: Mapping[str, str],
+) -> pl.DataFrame:
+    """What those of these types put into suspense: a row for each member and batch."""
+    rows = by_payer((each for each in movements if each.plain_type in payers), payers)
+    frame = pl.DataFrame(rows, _AMOUNTS, orient="row").group_by(KEY).sum()
+    return with_batches(connection, scheme, frame)
 
 
 def _members_of(connection: Connection, scheme: SchemeState, month: Month, employer: str) -> Ints:

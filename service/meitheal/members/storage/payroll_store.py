@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import polars as pl
 from sqlalchemy import Connection, Row, func, select
 
 from meitheal.db import bulk, locks
@@ -96,3 +97,17 @@ def _drop_from_file(connection: Connection, file_id: int, batches: Sequence[Batc
 def _as_lines(arrays: Arrays, month: Month) -> Lines:
     arrays["batch_id"] += arrays.pop("batch_offset")
     return Lines.of(arrays.pop("member_id"), month=month.index, **arrays)
+
+
+def with_batches(connection: Connection, scheme: SchemeState, frame: pl.DataFrame) -> pl.DataFrame:
+    """Adds the name and the employer of each row's `batch_id`, and sorts by member and by those."""
+    query = select(*payroll_batches.c["id", "name", "employer_reference"]).filter_by(
+        scheme_id=scheme.id
+    )
+    query = query.where(payroll_batches.c.id == bulk.any_of(frame["batch_id"].to_numpy()))
+    schema = {"batch_id": pl.Int64, "batch": pl.String, "employer_reference": pl.String}
+    names = pl.DataFrame([tuple(row) for row in connection.execute(query)], schema, orient="row")
+    frame = frame.join(names, on="batch_id", how="left").with_columns(
+        pl.col("batch").fill_null("adjustment")
+    )
+    return frame.sort("member_id", "employer_reference", "batch", "batch_id")
