@@ -438,7 +438,9 @@ def test_the_wind_up_pays_what_is_still_held(paid, sql):
     shown = ok(ledger.get(f"payments/{anns}"))
     assert shown["reissued_as"] == id_of(ledger, "2020-05", type="reissue")
     assert (held(ledger), ok(ledger.get("members/ann"))["returned_payments"]) == ({}, "0.00")
-    refused(ledger.post(f"payments/{shown['reissued_as']}/return"), 409, "scheme_wound_up")
+    again = act(ledger, shown["reissued_as"], "return")
+    assert (again["reissue_of"], held(ledger)) == (anns, {again["id"]: "250.00"})
+    assert act(ledger, anns, "return", 200) == shown
     bank = [each for each in ledger.items("journal") if each["account"] == "bank"]
     assert sum(Decimal(each["debit"]) - Decimal(each["credit"]) for each in bank) == 0
     assert_verifies(ledger)
@@ -452,14 +454,75 @@ def test_the_wind_up_pays_what_is_still_held(paid, sql):
     assert ok(ledger.get("verification"))["differences"][0]["field"] == "payment_actions rows"
 
 
+def test_a_wind_ups_payment_can_come_back_and_be_paid_again(paid, sql):
+    ledger, _ = paid
+    ok(ledger.post("wind-up"), 201)
+    sealed = ledger.items("months/2020-02/payments"), ledger.items("journal")
+    anns, bobs = (id_of(ledger, "2020-02", member=each) for each in ("ann", "bob"))
+    amount = act(ledger, anns, "return")["amount"]
+    act(ledger, bobs, "return")
+    assert (
+        "reversal"
+        in refused(ledger.delete(f"payments/{bobs}/return"), 409, "scheme_wound_up")["detail"]
+    )
+    act(ledger, bobs, "return/reversal", reason="It was Ann's")
+    assert held(ledger) == {anns: amount}
+    assert ok(ledger.get("members/ann"))["returned_payments"] == amount
+    refused(ledger.post("members/ann/erasure"), 409, "money_owed")
+    refused(ledger.post(f"payments/{anns}/set-off"), 409, "scheme_wound_up")
+
+    first = act(ledger, anns, "reissue")["reissued_as"]
+    assert act(ledger, anns, "reissue", 200)["reissued_as"] == first
+    refused(ledger.delete(f"payments/{anns}/reissue"), 409, "scheme_wound_up")
+    act(ledger, first, "return")
+    second = act(ledger, first, "reissue")["reissued_as"]
+    assert listed(ledger, "2020-03", "id", "reissue_of", "amount", "payee") == [
+        (first, anns, amount, "ann"),
+        (second, first, amount, "ann"),
+    ]
+    query = {"book": ledger.name, "type": "payment.reissued"}
+    told = ok(ledger.api.get("/v1/changes", params=query))["items"]
+    assert [each["month"] for each in told] == ["2020-03"] * 2
+    assert held(ledger) == {}
+    assert (ledger.items("months/2020-02/payments"), ledger.items("journal")) == sealed
+    ok(ledger.post("members/ann/erasure"), 201)
+    assert_verifies(ledger)
+    tamper(sql, ledger, "UPDATE payment_actions SET amount = 1 WHERE action = 'reissue'")
+    assert ok(ledger.get("verification"))["differences"][0]["field"].endswith("amount")
+
+
+def test_after_a_wind_up_a_reissue_is_guarded_as_a_dealing_was(service, paid):
+    ledger, _ = paid
+    ledger.declare("2020-02")
+    anns, bobs = (id_of(ledger, "2020-02", member=each) for each in ("ann", "bob"))
+    ok(ledger.event("bob", "death", date="2020-01-20"))
+    ledger.declare("2020-03")
+    ok(ledger.post("reviews", effective_month="2020-04", second_key_deals=True))
+    checker, clerk = (ledger.using(service.key_for(role)) for role in ("admin", "clerk"))
+    ok(ledger.post("wind-up"))
+    ok(checker.post("wind-up"), 201)
+    for payment in (anns, bobs):
+        act(ledger, payment, "return")
+    refused(ledger.post(f"payments/{anns}/reissue"), 403, "second_key_required")
+    refused(clerk.post(f"payments/{anns}/reissue"), 403, "forbidden")
+    assert (
+        "set-off"
+        not in refused(checker.post(f"payments/{bobs}/reissue"), 409, "payee_owes")["detail"]
+    )
+    act(checker, anns, "reissue")
+    assert held(ledger) == {bobs: "250.00"}
+    assert_verifies(ledger)
+
+
 def test_a_payment_keeps_its_id_and_can_come_back_after_its_member_is_erased(paid):
     ledger, _ = paid
     ok(ledger.event("ann", "death", date="2020-02-01"))
     ledger.declare("2020-02")
     payment = id_of(ledger, "2020-02", type="death")
     ok(ledger.post("members/ann/erasure"), 201)
-    assert act(ledger, payment, "return")["payee"] == "(erased 0)"
-    act(ledger, payment, "reissue")
+    assert act(ledger, payment, "return", reason="Ann Lee's executor")["payee"] == "(erased 0)"
+    history = act(ledger, payment, "reissue", reason="To Ann Lee's son")["history"]
+    assert [each["reason"] for each in history] == [None, None]
     ledger.declare("2020-03")
     assert ledger.payments("2020-03")["(erased 0)", "reissue"] == "59750.00"
     assert_verifies(ledger)

@@ -10,6 +10,7 @@ ChangeType = Literal[
     "month.dealing_withdrawn",
     "month.declared",
     "scheme.wound_up",
+    "payment.reissued",
     "cycle.opened",
     "cycle.settled",
     "year.declared",

@@ -5,10 +5,11 @@ from sqlalchemy import Connection, func, select
 
 from meitheal.db.bulk import Selection
 from meitheal.kernel.ledger.accounts import Status
+from meitheal.kernel.money import money_text
 from meitheal.members import tables
 from meitheal.members.refusals import AccountNotClosed, MoneyOwed, SealedInFormat1
 from meitheal.members.reports.summary import show_member
-from meitheal.members.storage import account_rows
+from meitheal.members.storage import account_rows, payment_store
 from meitheal.members.storage.payroll_store import LINES
 from meitheal.schemes.state import SchemeState
 
@@ -30,7 +31,9 @@ def require_erasable(connection: Connection, scheme: SchemeState, member_id: int
             "format 1, whose hash covers the details themselves. Erasing them would break the seal."
         )
     if scheme.is_wound_up:
-        return  # everything is paid out, and nothing more can be posted
+        # Everything is paid out, and all that can still happen is that a payment comes back.
+        _require_nothing_held(connection, scheme, member_id, member.reference)
+        return
     if member.month >= scheme.open_month:
         raise AccountNotClosed(
             f"'{member.reference}' is enrolled from {member.month}, still to come."
@@ -43,10 +46,17 @@ def require_erasable(connection: Connection, scheme: SchemeState, member_id: int
             f"{summary.owed:,} is owed to the scheme for '{member.reference}'. Post a recovery or a "
             "write_off, and declare its month."
         )
-    if summary.returned_payments:
+    _require_nothing_held(connection, scheme, member_id, member.reference)
+
+
+def _require_nothing_held(
+    connection: Connection, scheme: SchemeState, member_id: int, name: str
+) -> None:
+    if held := payment_store.held_for(connection, scheme, Selection.of([member_id])).item():
+        then = "" if scheme.is_wound_up else ", and declare that month"
         raise MoneyOwed(
-            f"{summary.returned_payments:,} of the payments of '{member.reference}' came back from "
-            "the bank. Reissue it, and declare that month."
+            f"{money_text(held)} of the payments of '{name}' came back from the bank. "
+            f"Reissue it{then}."
         )
 
 

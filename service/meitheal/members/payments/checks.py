@@ -1,8 +1,9 @@
 """Returned payments at a month's dealing, at the wind-up, and in the verification."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 
 from sqlalchemy import Connection
 
@@ -13,7 +14,9 @@ from meitheal.errors import Fault
 from meitheal.fields.validation import MAX_FAULTS, summary
 from meitheal.kernel.alerts import Alert
 from meitheal.kernel.money import money_text
+from meitheal.kernel.months import Month
 from meitheal.members.payments.debts import debts_of
+from meitheal.members.payments.listing import is_dealt
 from meitheal.members.payments.records import DealtPayment, dealt_payments
 from meitheal.members.refusals import InputsNoLongerValid, InputsPending
 from meitheal.members.storage import payment_store
@@ -69,15 +72,32 @@ def check_actions(
 ) -> Iterator[Mismatch]:
     """Each action of the open month must be about a real payment, and move the right amount."""
     booked = payment_store.actions_in(connection, scheme, scheme.open_month)
+    is_sealed = link.format == FORMAT and any(it.table == payment_actions.name for it in link.seals)
+    if booked and not is_sealed:
+        yield f"{payment_actions.name} rows", str(len(booked)), "0"
+    yield from _check_amounts(connection, scheme, booked, scheme.is_declared)
+    if link.type == "wind_up":
+        # No link seals what was done later, so these figures are its only check.
+        ended = replace(scheme, is_wound_up=True)
+        later = payment_store.read_actions(
+            connection, ended, payment_actions.c.month > scheme.open_month
+        )
+        yield from _check_amounts(connection, ended, later, partial(is_dealt, ended))
+
+
+def _check_amounts(
+    connection: Connection,
+    scheme: SchemeState,
+    booked: Sequence[Action],
+    has_payments: Callable[[Month], bool],
+) -> Iterator[Mismatch]:
     if not booked:
         return
-    if link.format != FORMAT or all(seal.table != payment_actions.name for seal in link.seals):
-        yield f"{payment_actions.name} rows", str(len(booked)), "0"
     members = defaultdict(list)
     for each in booked:
         members[each.paid_in].append(each.member_id)
     paid: dict[str, DealtPayment] = {}
-    for month in filter(scheme.is_declared, members):
+    for month in filter(has_payments, members):
         paid |= dealt_payments(connection, scheme, month, Selection.of(members[month]), True)
     everyone = payment_store.of_members(Selection.of([each.member_id for each in booked]))
     histories = payment_store.histories(connection, scheme, everyone)

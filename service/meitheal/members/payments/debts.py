@@ -43,7 +43,7 @@ def debts_of(
     movements = [
         it for _, it in account_rows.declared_movements(connection, scheme, records, *months)
     ]
-    for run in run_months(connection, scheme, records, month):
+    for run in () if scheme.is_wound_up else run_months(connection, scheme, records, month):
         movements += run.movements
     by_member = defaultdict(list)
     for movement in movements:

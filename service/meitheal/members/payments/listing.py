@@ -59,7 +59,9 @@ def list_payments(
 
 
 def is_dealt(scheme: SchemeState, month: Month) -> bool:
-    return scheme.settings.start_month <= month < scheme.first_undealt + scheme.is_wound_up
+    """Whether its payments are final, and so have ids."""
+    last = payment_store.after_wind_up(scheme) if scheme.is_wound_up else scheme.first_undealt - 1
+    return scheme.settings.start_month <= month <= last
 
 
 def payments_of(

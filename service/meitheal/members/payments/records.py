@@ -101,8 +101,6 @@ def list_returned(
     if member:
         first = first.filter_by(member_id=lookup.find_member(connection, scheme.id, member)[0])
     if not include_settled:
-        if scheme.is_wound_up:
-            return Page(items=[])
         first = first.where(payment_store.is_held(scheme))
     each = first.group_by(_column.payment).subquery()
     query = window.apply(select(each.c.payment, each.c.id), each.c.id, serial)

@@ -1,13 +1,16 @@
 """A payment that comes back from the bank is held for its payee, until it is reissued or set off.
 
 Each action is an input of the first undealt month, which seals it. Each moves the amount that is held,
-and none can take it below zero or above the payment, so the money cannot go out twice.
+and none can take it below zero or above the payment, so the money cannot go out twice. After a wind-up
+no month is left to deal or seal, so an action is final as soon as it is posted.
 """
 
 from dataclasses import dataclass
 from typing import Any
 
 from meitheal.access.work import Outcome, Work
+from meitheal.books.refusals import SecondKeyRequired
+from meitheal.changes.announce import announce
 from meitheal.db.bulk import Selection
 from meitheal.errors import Invalid
 from meitheal.fields import money_out
@@ -26,7 +29,7 @@ from meitheal.members.schemas.restatements import ReversalInput
 from meitheal.members.storage import payment_store
 from meitheal.members.storage.payment_store import Action, ActionType, held_after, returnable
 from meitheal.members.tables import payment_actions
-from meitheal.schemes.refusals import MonthNotDealt
+from meitheal.schemes.refusals import MonthNotDealt, SchemeWoundUp
 from meitheal.schemes.sealing import contribute
 from meitheal.schemes.state import SchemeState
 
@@ -48,7 +51,10 @@ class _Case:
 
     @classmethod
     def open(cls, work: Work, name: str, payment_id: str) -> "_Case":
-        scheme = open_ledger(work.connection, name, "shared")
+        try:
+            scheme = open_ledger(work.connection, name, "shared")
+        except SchemeWoundUp:  # the lock is held all the same
+            scheme = open_ledger(work.connection, name)
         lock_restatements(work.connection, scheme)
         payment = records.find_payment(work.connection, scheme, payment_id)
         return cls(work, scheme, payment, records.history_of(work.connection, scheme, payment))
@@ -64,6 +70,8 @@ class _Case:
     @property
     def month(self) -> Month:
         """A withdrawn dealing can leave the last action in a later month than the first undealt."""
+        if self.scheme.is_wound_up:
+            return payment_store.after_wind_up(self.scheme)
         return max([self.scheme.first_undealt, *(each.month for each in self.history)])
 
     def debt(self) -> Debt | None:
@@ -85,13 +93,16 @@ class _Case:
 
     def add(self, action: ActionType, amount: int, **own: Any) -> Outcome[PaymentRecord]:
         own |= {"action": action, "amount": amount, "made_by": self.work.caller.key}
+        if lookup.is_erased(self.work.connection, self.scheme.id, self.payment.member_id):
+            own["reason"] = None  # it may name them, and no request could erase it
         key = {"scheme_id": self.scheme.id, "month": self.month}
         self.work.connection.execute(payment_actions.insert(), vars(self.payment) | key | own)
         self.note(f"payment_{action}_posted", self.month, amount)
         return self.shown(created=True)
 
     def note(self, what: str, month: Month, amount: int) -> None:
-        contribute(self.work, self.scheme, month)
+        if not self.scheme.is_wound_up:
+            contribute(self.work, self.scheme, month)
         detail = {"payment": self.payment.payment, "month": str(month), "amount": money_out(amount)}
         self.work.record(what, self.scheme.name, **detail)
 
@@ -125,7 +136,8 @@ def reverse_return(
             "back, and post nothing: the books already show only one."
         )
     case.require_held()
-    if case.last == "return" and (month := case.history[-1].month) >= case.scheme.first_undealt:
+    month = case.history[-1].month
+    if case.last == "return" and month >= case.scheme.first_undealt and not case.scheme.is_wound_up:
         raise MonthNotDealt(
             f"{month} is not dealt, so there is nothing to reverse. Withdraw the return."
         )
@@ -138,18 +150,23 @@ def reissue(work: Work, name: str, payment: str, sent: ReissueInput) -> Outcome[
         return case.shown()
     case.require_held()
     if not sent.despite_debt and (debt := case.debt()):
+        remedy = "Keep it" if case.scheme.is_wound_up else f"Use `POST payments/{payment}/set-off`"
         raise refusals.PayeeOwes(
             f"The payee was paid {money_text(debt.owed + debt.written_off)} too much, so this "
-            f"payment may no longer be due. Use `POST payments/{payment}/set-off`, or send "
+            f"payment may no longer be due. {remedy}, or send "
             "`despite_debt` to pay it all the same.",
             field="despite_debt",
         )
+    if case.scheme.is_wound_up:
+        _require_right_to_deal(case)
+        announce(work.connection, "payment.reissued", [name], month=case.month)
     return case.add("reissue", case.held, reason=sent.reason, despite_debt=sent.despite_debt)
 
 
 def set_off(work: Work, name: str, payment: str) -> Outcome[PaymentRecord]:
     """The money that is held goes back into the fund as a `recovery`, up to the payee's debt."""
     case = _Case.open(work, name, payment)
+    case.scheme.require_running()
     debt = case.debt() if case.held else None
     if not debt and any(each.action == "set_off" for each in case.history):
         return case.shown()
@@ -183,10 +200,25 @@ def withdraw(work: Work, name: str, payment: str, action: ActionType) -> Outcome
     case = _Case.open(work, name, payment)
     if not (found := [each for each in case.history if each.action == action]):
         raise refusals.PaymentActionNotFound(f"The payment {payment} has no {action} to withdraw.")
+    if case.scheme.is_wound_up:
+        raise SchemeWoundUp(
+            f"The scheme is wound up, so every {action} is final. {_ONCE_DEALT[action]} instead."
+        )
     require_undealt(case.scheme, found[-1].month, _ONCE_DEALT[action])
     payment_store.remove_last(work.connection, case.scheme, found[-1])
     case.note(f"payment_{action}_withdrawn", found[-1].month, found[-1].amount)
     return case.shown()
+
+
+def _require_right_to_deal(case: _Case) -> None:
+    """After a wind-up, the reissue itself puts the payment on the list. No dealing checks it."""
+    caller, guards = case.work.caller, case.scheme.in_force()
+    caller.require_role("operator")
+    needs_two = guards.second_key_deals or guards.second_key_declares
+    if needs_two and caller.key == case.history[-1].made_by:
+        raise SecondKeyRequired(
+            f"The key '{caller.key}' posted the return, so another key must reissue the payment."
+        )
 
 
 def _require_one_payee(case: _Case) -> None:

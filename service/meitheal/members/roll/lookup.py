@@ -88,6 +88,11 @@ def erased_name(member_id: int) -> str:
     return _ERASED_NAME.format(member_id)
 
 
+def is_erased(connection: Connection, scheme_id: int, member_id: int) -> bool:
+    query = select(members.c.reference).filter_by(scheme_id=scheme_id, id=member_id)
+    return connection.scalar(query) is None
+
+
 def find_member(connection: Connection, scheme_id: int, reference: str) -> tuple[int, Month]:
     """The member's id and month of enrolment."""
     row = connection.execute(_FIND, {"reference": reference, "scheme": scheme_id}).first()

@@ -4,6 +4,7 @@ from typing import Annotated
 
 from fastapi import Query, Response
 
+from meitheal.books.refusals import SecondKeyRequired
 from meitheal.fields import Page, Reference
 from meitheal.http.call import Call
 from meitheal.http.listing import Listing
@@ -91,7 +92,12 @@ def list_returned_payments(
 
 
 @of_payment.post(
-    "/reissue", "operator", refusals.PaymentNotReturned, refusals.PayeeOwes, creates=True
+    "/reissue",
+    "operator",
+    refusals.PaymentNotReturned,
+    refusals.PayeeOwes,
+    SecondKeyRequired,
+    creates=True,
 )
 def reissue_payment(
     call: Call,
@@ -100,7 +106,10 @@ def reissue_payment(
     details: Annotated[ReissueInput | None, example_body({"reason": "New account."})] = None,
     dry_run: DryRun = False,
 ) -> PaymentRecord:
-    """List a returned payment again, as a `reissue`, in the first undealt month."""
+    """List a returned payment again, as a `reissue`, in the first undealt month.
+
+    After a wind-up, it is final at once, and `reissued_as` is its id.
+    """
     call.dry_run = dry_run
     return call.write(returns.reissue, scheme, payment, details or ReissueInput())
 

@@ -7,7 +7,7 @@ from datetime import datetime
 from typing import Literal
 
 import numpy as np
-from sqlalchemy import ColumnElement, Connection, case, func, select, text
+from sqlalchemy import ColumnElement, Connection, case, func, select, text, true
 
 from meitheal.db.bulk import Selection
 from meitheal.kernel.months import Month
@@ -56,6 +56,11 @@ def returnable(amount: int, history: Sequence[Action]) -> int:
     return history[-1].amount if history[-1].action == "reversal" else 0
 
 
+def after_wind_up(scheme: SchemeState) -> Month:
+    """No month is dealt after a wind-up, so all that is done later is booked in this one."""
+    return scheme.open_month + 1
+
+
 def read_actions(
     connection: Connection, scheme: SchemeState, *where: ColumnElement[bool]
 ) -> list[Action]:
@@ -83,7 +88,8 @@ def actions_in(
     whose = [of_members(selection)] if selection else []
     if not (scheme.is_wound_up and month == scheme.open_month):
         return read_actions(connection, scheme, _column.month == month, *whose)
-    return [each[-1] for each in histories(connection, scheme, is_held(scheme), *whose).values()]
+    held = histories(connection, scheme, is_held(scheme, month), *whose)
+    return [each[-1] for each in held.values()]
 
 
 def of_members(selection: Selection) -> ColumnElement[bool]:
@@ -93,7 +99,7 @@ def of_members(selection: Selection) -> ColumnElement[bool]:
 def is_held(scheme: SchemeState, month: Month | None = None) -> ColumnElement[bool]:
     """Whether the row's payment has money held: by that month's end, or by default today."""
     query = select(_column.payment).where(_column.scheme_id == scheme.id)
-    query = query.where(_column.month <= month) if month else query
+    query = query.where(_column.month <= month if month else _counts_today(scheme))
     return _column.payment.in_(query.group_by(_column.payment).having(_HELD > 0).correlate(None))
 
 
@@ -101,10 +107,9 @@ def held_for(connection: Connection, scheme: SchemeState, selection: Selection) 
     """What is held of each member's payments, whoever their payees are."""
     held = np.zeros_like(selection.ids)
     query = select(_column.member_id, _HELD).filter_by(scheme_id=scheme.id)
-    if not scheme.is_wound_up:
-        query = query.where(of_members(selection)).group_by(_column.member_id)
-        for who, cents in connection.execute(query):
-            held[selection.ids.searchsorted(who)] = cents
+    query = query.where(of_members(selection), _counts_today(scheme)).group_by(_column.member_id)
+    for who, cents in connection.execute(query):
+        held[selection.ids.searchsorted(who)] = cents
     return held
 
 
@@ -135,6 +140,11 @@ def remove_last(connection: Connection, scheme: SchemeState, action: Action) -> 
     connection.execute(payment_actions.delete().filter_by(id=action.id))
 
 
+def _counts_today(scheme: SchemeState) -> ColumnElement[bool]:
+    """A wind-up paid out whatever the actions before it had left held."""
+    return _column.month >= after_wind_up(scheme) if scheme.is_wound_up else true()
+
+
 def _reissue_what_is_held(
     connection: Connection, scheme: SchemeState, found: Iterable[list[Action]]
 ) -> None:
@@ -142,6 +152,6 @@ def _reissue_what_is_held(
     signed = select(wind_ups.c.made_by, wind_ups.c.made_at).filter_by(scheme_id=scheme.id)
     key, time = connection.execute(signed).one()
     for history in found:
-        if held := held_after(history):
+        if held := held_after(each for each in history if each.month <= scheme.open_month):
             first = replace(history[0], made_by=key, made_at=time, reason=None)
             history.append(replace(first, action="reissue", month=scheme.open_month, amount=held))
