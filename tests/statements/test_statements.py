@@ -279,6 +279,28 @@ def test_a_wind_up_closes_the_statement(api, month):
     assert statement["payments"]["wind_up"] == ledger.payments(paid["month"])["a", "wind_up"]
     assert adds_up(statement) and statement["is_final"]
     assert (statement["closing_balance"], statement["projection"]) == ("0.00", None)
+    assert (
+        "Contributing"
+        not in ledger.send(
+            "GET",
+            f"members/a/annual-statements/{statement['year']}",
+            headers={"Accept": "text/html"},
+        ).text
+    )
+
+
+def test_a_statement_with_no_projection_tells_of_no_change_in_it(api):
+    opening = {"smoothed_value": 2000, "market_value": 2000}
+    rules = {"transfers_out": True}
+    ledger = Ledger.create(api, start_month="2020-12", opening=opening, member_rules=rules)
+    for member in "ab":
+        ok(ledger.put(f"members/{member}", date_of_birth="1980-01-01", opening_balance=1000))
+    ledger.declare("2020-12")
+    ok(ledger.event("a", "transfer_out"))
+    ledger.declare("2021-01")
+    ok(ledger.post("wind-up"))
+    statement = ok(ledger.get("members/a/annual-statements/2021"))
+    assert [each["code"] for each in statement["changes"]] == ["wound_up"]
 
 
 def test_a_scheme_with_no_members_has_an_empty_list(api):

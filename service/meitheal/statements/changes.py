@@ -15,7 +15,7 @@ SENTENCES = {
     "first_statement": "This is your first statement.",
     "restated": "A mistake in an earlier month was put right. The figures include it.",
     "merged": "Your savings were moved between two accounts, because of a double enrolment.",
-    "wound_up": "The scheme was wound up, and your share of it was paid out.",
+    "wound_up": "The scheme was wound up, and all that it held was paid out.",
     "status": "Your status in the scheme has changed.",
     "pension": "Your monthly pension has changed.",
     "lif": "You entered or left the Lifetime Income Fund.",
@@ -34,14 +34,15 @@ def since_last_year(
     rates = [scheme.member_rules(month).rates_in(month) for month in (then, last)]
     charges = [scheme.terms(month).management_charge for month in (then, last)]
     old, new = expected.amounts["best_estimate"], projected.amounts["best_estimate"]
-    is_still_saving = expected.applies & projected.applies
+    is_saving = projected.applies & (not period.ends_in_wind_up)
+    is_still_saving = expected.applies & is_saving
     return {
         "status": before.status != now.status,
         "pension": before.pension != now.pension,
         "lif": (before.lif_years > 0) != (now.lif_years > 0),
         "pensionable_date": is_still_saving
         & (expected.pensionable_date != projected.pensionable_date),
-        "contribution_rates": projected.applies & (rates[0] != rates[1]),
+        "contribution_rates": is_saving & (rates[0] != rates[1]),
         "management_charge": np.full(len(old), charges[0] != charges[1]),
         "projection": is_still_saving & (np.abs(new - old) > _MATERIAL * old),
     }

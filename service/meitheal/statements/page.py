@@ -28,12 +28,14 @@ def printable(scheme: str, statement: AnnualStatement) -> str:
     def about(amount: Decimal) -> str:
         return exactly(round(amount, min(2 - amount.adjusted(), 0)), places=0)
 
+    is_wound_up = any(each.code == "wound_up" for each in statement.changes)
     return render(
         "annual_statement.html",
         scheme=scheme,
         it=statement,
         lines=_lines(statement),
         statuses=_STATUSES,
+        status="Scheme wound up" if is_wound_up else _STATUSES[statement.status],
         exactly=exactly,
         about=about,
         day=_day,
