@@ -247,6 +247,27 @@ def test_a_paused_webhook_keeps_its_deliveries_for_its_next_url(scheme, new_hook
     assert hook.inbox.requests == []
 
 
+def test_old_deliveries_are_forgotten_unless_they_failed(scheme, new_hook, sql):
+    hook = new_hook(types=None)
+    declare(scheme)
+    hook.deliveries("delivered", "delivered")
+    sql.execute(
+        "UPDATE deliveries SET last_attempt_at = now() - interval '31 days', "
+        "status = CASE type WHEN 'month.dealt' THEN 'failed' ELSE status END FROM changes "
+        "WHERE changes.entry = deliveries.entry AND %s = ANY(books)",
+        [scheme.name],
+    )
+    declare(scheme, "2020-02")
+    hook.deliveries("delivered", "delivered", "failed")
+
+
+def test_a_misspelt_book_is_warned_of(scheme, new_hook):
+    (warning,) = ok(new_hook(books=[scheme.name, "misspelt"]).get())["warnings"]
+    assert warning["code"] == "unknown_book" and scheme.name not in warning["detail"]
+    for book, expected in (("misspelt", [warning]), (scheme.name, [])):
+        assert ok(scheme.api.get("/v1/changes", params={"book": book}))["warnings"] == expected
+
+
 def test_a_host_that_is_not_listed_is_refused_when_saved_and_again_at_delivery(
     scheme, new_hook, sql
 ):

@@ -37,6 +37,8 @@ def test_a_running_embedded_database_moves_whole_to_another_server(
     file = tmp_path / "backup.zip"
     with Service("--demo", "--data-dir", data_dir) as service:
         ok(service.api.post("/v1/schemes/invented-ledger/members/example-deceased/erasure"))
+        webhook = ok(service.api.get("/v1/webhooks/invented-webhook"))
+        assert webhook["paused"] and webhook["queued"] and ".invalid/" in webhook["url"]
         before, hashes = contents(service), run_command("verify", "--data-dir", data_dir).stdout
         # Afresh, since a fork has every module loaded, whether or not the command imports it.
         assert run_command("backup", file, "--data-dir", data_dir, afresh=True).returncode == 0

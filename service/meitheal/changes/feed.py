@@ -1,5 +1,6 @@
 """Reading the feed."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from sqlalchemy import Connection, Row, exists, func, select
@@ -7,6 +8,7 @@ from sqlalchemy import Connection, Row, exists, func, select
 from meitheal.access.caller import Caller
 from meitheal.changes.schemas import Change, ChangePage, ChangeType
 from meitheal.changes.tables import changes
+from meitheal.db.bulk import fetch_rows
 from meitheal.db.paging import Window, serial
 from meitheal.fields import Notice
 
@@ -43,8 +45,21 @@ def list_changes(
         items=page.items,
         next=page.next,
         newest_id=connection.scalar(select(func.max(changes.c.id)).where(*wanted)) or 0,
-        warnings=[] if is_known else [_UNKNOWN_CHANGE],
+        warnings=([] if is_known else [_UNKNOWN_CHANGE])
+        + unknown_books(connection, [book] if book else []),
     )
+
+
+def unknown_books(connection: Connection, names: Sequence[str]) -> list[Notice]:
+    """A misspelt name would match nothing for ever. It is not refused, as the book may be made later.
+
+    The table belongs to a layer above this one, so it is named in SQL.
+    """
+    query = "SELECT unnest(%s::text[]) EXCEPT SELECT name FROM books ORDER BY 1"
+    return [
+        Notice(code="unknown_book", detail=f"There is no scheme, pool or plan named '{name}'.")
+        for (name,) in (fetch_rows(connection, query, list(names)) if names else ())
+    ]
 
 
 def present(row: Row[*tuple[Any, ...]]) -> Change:

@@ -34,6 +34,8 @@ from meitheal.schemes.schemas.months import CashflowInput, MonthInput
 from meitheal.schemes.schemas.terms import SchemeTerms
 from meitheal.studies.queue import queue_study
 from meitheal.studies.schemas.inputs import Backtest
+from meitheal.webhooks.operations import put_webhook
+from meitheal.webhooks.schemas import WebhookInput
 
 _START, _MONTHS = Month.of(2001, 1), 300
 
@@ -48,6 +50,7 @@ def fill(database: Database) -> str:
         returns = np.expm1(chance.normal(0.005, 0.04, _MONTHS + 1)).round(4).tolist()
         _scheme(work, "invented-scheme", returns)
         _ledger(work, "invented-ledger")
+        _webhook(work, "invented-webhook", "invented-pool")
         _pool(work, "invented-pool")
         _plan(work, "invented-plan", chance)
         _study(work, returns)
@@ -94,6 +97,12 @@ def _ledger(work: Work, name: str) -> None:
     send("payroll", dict(lines[:7]), employer="bakery")
     send("payroll", dict(lines[7:]) | {"W-131": 2_750}, employer="garage", on_error="hold")
     send("overtime", {"example-worker": 450}, for_month=month - 2)
+
+
+def _webhook(work: Work, name: str, book: str) -> None:
+    """It has deliveries to list, and sends none: it is paused, and `.invalid` is nobody's address."""
+    settings = WebhookInput(url="https://receiver.invalid/hooks", books=[book], paused=True)
+    put_webhook(work, name, settings, hosts=())
 
 
 def _pool(work: Work, name: str) -> None:

@@ -29,6 +29,8 @@ WAITS = (
     *(timedelta(minutes=each) for each in (5, 30)),
     *(timedelta(hours=each) for each in (2, 5, 10, 14, 20, 24)),
 )
+# A delivery that failed is kept, so that it can be sent again. The feed keeps every change.
+KEEP_DELIVERED = timedelta(days=30)
 
 Value = TypeVar("Value")
 
@@ -94,12 +96,19 @@ def _claim_next(connection: Connection, webhook_id: int) -> _Claim | None:
         changes.select().filter_by(entry=first_due.scalar_subquery())
     ).first()
     if change is None:
+        _forget_old_deliveries(connection, webhook_id)
         return None
     this = webhooks.update().filter_by(id=webhook_id)
     connection.execute(this.values(busy_until=func.now() + _LEASE))
     secrets = [each for each in (webhook.secret, webhook.old) if each]
     message = Message(webhook.url, secrets, present(change))
     return _Claim(webhook_id, webhook.name, change.entry, message)
+
+
+def _forget_old_deliveries(connection: Connection, webhook_id: int) -> None:
+    """After each round of sending, which is the only time that there come to be more of them."""
+    delivered = deliveries.delete().filter_by(webhook_id=webhook_id, status="delivered")
+    connection.execute(delivered.where(deliveries.c.last_attempt_at < func.now() - KEEP_DELIVERED))
 
 
 def _record(connection: Connection, claim: _Claim, attempt: Attempt) -> None:

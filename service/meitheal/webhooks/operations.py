@@ -9,7 +9,7 @@ from sqlalchemy import Connection, Row, func, select
 from meitheal.access.caller import Caller
 from meitheal.access.work import Outcome, Work
 from meitheal.changes.announce import queue_sending
-from meitheal.changes.feed import present
+from meitheal.changes.feed import present, unknown_books
 from meitheal.changes.tables import IS_OUTSTANDING, changes, deliveries, webhooks
 from meitheal.db import locks
 from meitheal.db.paging import Window, serial
@@ -162,4 +162,5 @@ def _present(connection: Connection, row: WebhookRow) -> Webhook:
         .group_by(deliveries.c.status)
     )
     counts = {"queued": 0, "retrying": 0, "failed": 0} | dict(counted.all())
-    return Webhook.model_validate(row._asdict() | counts)
+    warnings = unknown_books(connection, row.books or [])
+    return Webhook.model_validate(row._asdict() | counts | {"warnings": warnings})

@@ -4,7 +4,7 @@ from typing import Literal
 from pydantic import Field
 
 from meitheal.changes.schemas import ChangeType
-from meitheal.fields import Body, Flag, MonthField, Name, Reply, Text, Whole
+from meitheal.fields import Body, Flag, MonthField, Name, Notice, Reply, Text, Whole
 
 DeliveryStatus = Literal["queued", "retrying", "delivered", "failed"]
 
@@ -45,6 +45,7 @@ class Webhook(Reply):
     failed: int = Field(description="Deliveries that were given up.")
     created_by: str
     created_at: datetime
+    warnings: list[Notice]
 
 
 class WebhookDeletion(Reply):
