@@ -69,7 +69,7 @@ def alter_each_column(service, sql, table):
             f"ORDER BY it.{column} ISNULL, link.number, book.id LIMIT 1"
         ).fetchone()
         if found is None:
-            assert service.format == 1, f"tests/support/every_record.py seals no row of {table}"
+            assert service.format == 1, f"tests/support/every_record/ seals no row of {table}"
             return
         part, row, before, name, book_kind, month = found
         (changes,) = (each for kinds, each in CHANGES.items() if re.fullmatch(kinds, kind))

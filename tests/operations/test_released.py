@@ -1,92 +1,63 @@
-"""What release 0.1 wrote still reads the same, verifies and carries on, and its client still works.
+"""What each release wrote still reads the same, verifies and carries on.
 
-The books are those of tests/support/every_record.py. A figure with no sum beside it is the one that
-release 0.1 gave when it carried the same book on.
+The books are those of tests/support/every_record. A figure with no sum beside it is the one that
+the first release to have the book gave when it carried the book on.
 """
 
-import hashlib
 import json
 import re
 import shutil
 import subprocess
 import sys
+from contextlib import ExitStack
+from functools import cache
+from hashlib import sha256
 from pathlib import Path
 from zipfile import ZipFile
 
-import psycopg
 import pytest
+from standardwebhooks import Webhook
 
-from tests.support.every_record import DESIGNS, RELEASED, SILE, send_retried
+from tests.support.every_record import RELEASED
+from tests.support.every_record.ledgers import SILE
+from tests.support.every_record.pools_and_plans import DESIGNS
+from tests.support.every_record.steps import RETRIED, send_retried
 from tests.support.journal import assert_adds_up, split_payments
-from tests.support.service import (
-    ADMIN_KEY,
-    Ledger,
-    Plan,
-    Pool,
-    Scheme,
-    Service,
-    environment,
-    new_database,
-    ok,
-    refused,
-    run_command,
-    unique,
-)
+from tests.support.receiver import Receiver
+from tests.support.restored import RELEASES, differences, replies_of, restoring
+from tests.support.service import ADMIN_KEY, Ledger, Plan, Pool, Scheme, environment, ok, refused
 
 ROOT = Path(__file__).parents[2]
 COMMIT = "45b03d6"
-BACKUP = RELEASED / "0.1-every-record.zip"
-REPLIES = json.loads(BACKUP.with_suffix(".json").read_text(encoding="utf-8"))
-VERIFICATIONS = [path for path in REPLIES if path.endswith("/verification")]
 SEAL = ("status", "etag", "hash", "declared_by")  # all that declaring adds to a preview
-
-# Where a reply may differ from release 0.1's, and why. Each key is a regular expression for a whole
-# place, and a place reads like "/v1/schemes/totals/months/2020-06 warnings 0 detail".
-MAY_DIFFER = {
-    r".*/(lives|totals)/months(/2021-03|/2020-05| items 4) etag": "a dealing has a tag to sign",
-    r".*/(taken-on/months/2020-04|winding-up/months/2020-02) etag": "the same",
-    r".*/two-keys/months(/2020-02| items 1) etag": "a ledger's tag covers its members' inputs",
-}
+only_0_1 = pytest.mark.parametrize("release", ["0.1"])
+since_0_2 = pytest.mark.parametrize("release", RELEASES[1:])
 
 
-def differences(then, now, place):
-    """Every field that was given must have the same value. New fields are allowed."""
-    if any(re.fullmatch(pattern, place) for pattern in MAY_DIFFER):
-        return []
-    if isinstance(then, dict) and isinstance(now, dict):
-        parts = [(name, value, now.get(name, "(absent)")) for name, value in then.items()]
-    elif isinstance(then, list) and isinstance(now, list) and len(then) == len(now):
-        parts = zip(range(len(then)), then, now, strict=True)
-    else:
-        # Only estimates are floats, and their last digits depend on the processor.
-        expected = pytest.approx(then, rel=1e-9) if isinstance(then, float) else then
-        return [] if now == expected else [f"{place}: was {then!r}, is {now!r}"]
-    return [each for name, old, new in parts for each in differences(old, new, f"{place} {name}")]
-
-
-class Restored:
-    """Its replies are read at once, so that the tests which write may run in any order."""
-
-    def __init__(self, service):
-        self.service, self.api = service, service.api
-        self.replies = {path: self.api.get(path).json() for path in REPLIES}
-
-    def key(self, name):
-        """A backup holds no secret, so the key is given a new one."""
-        secret = unique(name)
-        with psycopg.connect(self.service.settings["database_url"]) as sql:
-            hashed = hashlib.sha256(secret.encode()).hexdigest()
-            sql.execute("UPDATE api_keys SET secret_hash = %s WHERE name = %s", [hashed, name])
-        return self.service.client(secret)
+@pytest.fixture(params=RELEASES)
+def release(request):
+    return request.param
 
 
 @pytest.fixture(scope="module")
-def restored(postgres):
-    with new_database(postgres) as url:
-        done = run_command("restore", BACKUP, database_url=url)
-        assert done.returncode == 0, done.stdout + done.stderr
-        with Service(database_url=url) as service:
-            yield Restored(service)
+def receiver():
+    with Receiver() as listening:
+        yield listening
+
+
+@pytest.fixture(scope="module")
+def restore_once(postgres, receiver):
+    with ExitStack() as stack:
+        yield cache(
+            lambda release: stack.enter_context(
+                restoring(release, postgres, webhook_hosts=receiver.address)
+            )
+        )
+
+
+@pytest.fixture
+def restored(restore_once, release):
+    return restore_once(release)
 
 
 def pick(reply, *names):
@@ -112,13 +83,6 @@ def assert_verifies(book):
     assert result["ok"], result
 
 
-def changed(book, path, *apart_from):
-    """How a reply differs now from the one that was recorded."""
-    then = REPLIES[f"{book.path}/{path}"]
-    kept = {name: value for name, value in then.items() if name not in apart_from}
-    return differences(kept, ok(book.get(path)), f"{book.path}/{path}")
-
-
 def test_the_comparison_allows_a_new_field_and_nothing_else():
     then = {"items": [{"amount": "1.00", "payee": None}]}
     assert differences(then, {"items": [{"amount": "1.00", "payee": None, "new": 1}]}, "/") == []
@@ -129,24 +93,26 @@ def test_the_comparison_allows_a_new_field_and_nothing_else():
 def test_every_reply_is_still_given(restored):
     found = [
         each
-        for path, then in REPLIES.items()
-        for each in differences(then, restored.replies[path], path)
+        for path, then in restored.then.items()
+        for each in differences(then, restored.now[path], f"{restored.release} {path}")
     ]
     assert not found, "\n".join(found)
 
 
 def test_every_book_verifies(restored):
-    assert [restored.replies[path]["ok"] for path in VERIFICATIONS] == [True] * 13
+    found = [reply["ok"] for path, reply in restored.now.items() if path.endswith("/verification")]
+    assert all(found) and len(found) >= 13
 
 
-def test_the_declared_months_hold_every_type_of_event_of_that_release():
-    contract = json.loads((ROOT / "openapi" / "released" / "0.1.json").read_text())
+def test_the_declared_months_hold_every_type_of_event_of_that_release(release):
+    contract = json.loads((ROOT / "openapi" / "released" / f"{release}.json").read_text())
+    replies = replies_of(release)
     declared = {
         event["type"]
-        for path, reply in REPLIES.items()
-        if re.fullmatch("/v1/schemes/lives/members/.*/events", path)
+        for path, reply in replies.items()
+        if (found := re.fullmatch("(/v1/schemes/.*)/members/.*/events", path))
         for event in reply["items"]
-        if event["month"] < REPLIES["/v1/schemes/lives"]["open_month"]
+        if event["month"] < replies[found[1]]["open_month"]
     }
     assert declared == set(
         contract["components"]["schemas"]["EventInput"]["properties"]["type"]["enum"]
@@ -197,8 +163,8 @@ def test_a_ledger_declares_what_it_dealt_and_then_what_was_posted_ahead(restored
     # 14% of 12,100, and last year's 10.5% of an adjustment of 200.
     march = carry_on(ledger, "2021-03", 288_000)
     assert march == ["1715.00", "61383.06", "0.0042081583", "265133.62"]
-    assert changed(ledger, "months/2021-03/payments") == []
-    assert changed(ledger, "members/gratuity-dealt/events") == []
+    assert restored.changed(ledger, "months/2021-03/payments") == []
+    assert restored.changed(ledger, "members/gratuity-dealt/events") == []
     assert funds(ledger, "2021-03") == ["216347.72", "716.58", "-859.94"]
 
     # 14% of 4,200 and of an adjustment of 500, and a recovery of 100.
@@ -221,7 +187,7 @@ def test_an_exhausted_protection_fund_goes_on_paying(restored):
     ledger = Ledger(restored.api, "/v1/schemes/taken-on")
     assert carry_on(ledger, "2020-04", 18_400) == ["0.00", "423.07", "0.0026478978", "19735.69"]
     assert funds(ledger, "2020-04") == ["20589.51", "-401.32", "-452.52"]
-    assert changed(ledger, "months/2020-04/payments") == []
+    assert restored.changed(ledger, "months/2020-04/payments") == []
     assert_verifies(ledger)
 
 
@@ -234,7 +200,8 @@ def test_under_two_keys_a_key_that_posted_nothing_declares(restored):
         refused(reply, 403, "second_key_required")
     month = ok(ledger.post("months/2020-02/declaration", seen), 201)
     old, new = ledger.items("links")
-    assert (old["format"], old["payload"], new["format"]) == (1, None, 2)
+    assert (old["format"], new["format"]) == (1 if restored.release == "0.1" else 2, 2)
+    assert (old["payload"] is None) == (old["format"] == 1)
     assert (new["previous"], new["contributors"]) == (old["hash"], authors)
     # 10.5% of 3,600: the batch that was replaced counts once, and the withdrawn one not at all.
     assert pick(month, "contributions", "benefits") == ["378.00", "2505.76"]
@@ -259,7 +226,7 @@ def test_a_proposed_wind_up_is_made_final_by_another_admin(restored):
 def test_a_final_wind_up_stays_final(restored):
     ledger = Ledger(restored.api, "/v1/schemes/wound-up")
     again = ok(ledger.post("wind-up"), 200)
-    assert differences(REPLIES[f"{ledger.path}/wind-up"], again, f"{ledger.path}/wind-up") == []
+    assert differences(restored.then[f"{ledger.path}/wind-up"], again, "wind-up") == []
     refused(ledger.payroll("2020-02", {"saver": 1}), 409, "scheme_wound_up")
     assert_verifies(ledger)
 
@@ -267,8 +234,8 @@ def test_a_final_wind_up_stays_final(restored):
 def test_a_pool_settles_as_it_was_previewed_and_takes_in_who_was_waiting(restored):
     pool = Pool(restored.api, "/v1/survival-pools/pool")
     assert ok(pool.post("cycles/3/settlement"), 201)["forfeited"] == "27069.10"
-    assert changed(pool, "cycles/3/settlement", *SEAL) == []
-    assert changed(pool, "cycles/3/accounts") == []
+    assert restored.changed(pool, "cycles/3/settlement", *SEAL) == []
+    assert restored.changed(pool, "cycles/3/accounts") == []
     assert pool.run(4)["waiting"]["closing_balance"] == "10000.00"
     assert_verifies(pool)
 
@@ -289,28 +256,106 @@ def test_a_plan_declares_its_year_as_it_was_previewed(restored, design):
     plan = Plan(restored.api, f"/v1/cdc-plans/{design}")
     # 4.84% of 40,000, and 1,500 as posted.
     assert ok(plan.post("years/2022/declaration"), 201)["contributions"] == "3436.00"
-    assert changed(plan, "years/2022", *SEAL) == []
-    assert changed(plan, "years/2022/benefits") == []
+    assert restored.changed(plan, "years/2022", *SEAL) == []
+    assert restored.changed(plan, "years/2022/benefits") == []
     assert_verifies(plan)
 
 
+@only_0_1
 def test_what_format_1_sealed_cannot_be_erased(restored):
     ledger = Ledger(restored.api, "/v1/schemes/lives")
     refused(ledger.post("members/set-off/erasure"), 409, "sealed_in_format_1")
     assert ok(ledger.get("members/set-off"))["status"] == "dead"
 
 
+@since_0_2
+def test_a_month_that_was_dealt_with_restatements_declares_and_the_next_takes_its_own(restored):
+    ledger = Ledger(restored.api, "/v1/schemes/restating")
+    # 10.5% of 400 came late, and 10.5% of 2,000 never came.
+    assert carry_on(ledger, "2020-03", 73_000) == ["-168.00", "250.00", "R1"]
+    assert restored.changed(ledger, "months/2020-03/restatements") == []
+    assert carry_on(ledger, "2020-04", 73_000) == ["R2"]
+    assert [each["member"] for each in ledger.items("months/2020-04/restatements")] == [
+        "ann",
+        "bob",
+        "cy",
+    ]
+    assert_adds_up(ledger)
+    assert_verifies(ledger)
+
+
+@since_0_2
+def test_an_employers_key_is_still_confined_to_its_employer(restored):
+    ledger = Ledger(restored.key("employer"), "/v1/schemes/restating")
+    assert [each["employer"] for each in ledger.items("months/2020-01/contributions")] == ["Acme"]
+    refused(ledger.get("members/bob"), 403, "forbidden")
+
+
+@since_0_2
+def test_a_carried_month_is_declared_under_the_guards_that_were_on(restored):
+    scheme = Scheme(restored.key("checker"), "/v1/schemes/guarded")
+    seen = {"If-Match": ok(scheme.get("months/2020-05"))["etag"]}
+    poster = scheme.using(restored.key("payroll"))
+    refused(poster.post("months/2020-05/declaration", seen), 403, "second_key_required")
+    assert ok(scheme.post("months/2020-05/declaration", seen), 201)["market_value_is_carried"]
+    assert restored.changed(scheme, "months/2020-05", *SEAL) == []
+    assert_verifies(scheme)
+
+
+@since_0_2
+def test_a_suspension_and_a_bar_on_rejoining_still_hold(restored):
+    ledger = Ledger(restored.api, "/v1/schemes/irish")
+    assert ledger.payroll("2026-09", {"suspends": 503}).status_code == 422
+    refused(ledger.event("opts-out", "rejoin"), 422, "rejoining_barred")
+    ok(ledger.payroll("2026-09", {"stays": 503}))
+    assert carry_on(ledger, "2026-09", 28_000)[0] == "17.62"  # 7.55, 7.55 and 2.52: half up
+    assert_verifies(ledger)
+
+
+@since_0_2
+def test_returned_payments_are_reissued_once_and_an_erased_member_stays_erased(restored):
+    ledger = Ledger(restored.api, "/v1/schemes/paying")
+    for each in ledger.items("returned-payments", include_settled=True):
+        ok(ledger.post(f"payments/{each['id']}/reissue"))
+    carry_on(ledger, "2020-04", 215_000)
+    reissues = {key: paid for key, paid in ledger.payments("2020-04").items() if "reissue" in key}
+    assert reissues == {("held", "reissue"): "250.00", ("waiting", "reissue"): "250.00"}
+    refused(ledger.get("members/forgotten"), 404, "member_not_found")
+    assert_adds_up(ledger)
+    assert_verifies(ledger)
+
+    ended = Ledger(restored.api, "/v1/schemes/paying-after")
+    (held,) = ended.items("returned-payments")
+    ok(ended.post(f"payments/{held['id']}/reissue"))
+    assert sorted(ended.payments("2020-03")) == [("held", "reissue"), ("reissued", "reissue")]
+    assert_verifies(ended)
+
+
+@since_0_2
+def test_a_queued_delivery_is_sent_and_signed_with_the_secret_that_was_saved(restored, receiver):
+    inbox = receiver.inbox()
+    settings = {"url": inbox.url, "books": ["announced"], "types": ["month.declared"]}
+    ok(restored.api.put("/v1/webhooks/general-ledger", json=settings), 200)
+    with restored.service.running_worker():
+        ((body, headers),) = inbox.wait_for(1)
+    ((secret,),) = restored.query("SELECT secret FROM webhooks")
+    assert Webhook(secret).verify(body, headers)["month"] == "2020-02"
+
+
 def test_a_stored_idempotency_key_gives_its_first_reply(restored):
-    with ZipFile(BACKUP) as backup:
+    with ZipFile(RELEASED / f"{restored.release}-every-record.zip") as backup:
         rows = [row.split("\t") for row in backup.read("idempotency_keys").decode().splitlines()]
-    assert {row[1] for row in rows} >= {"a-correction", "a-dealing", "an-event", "a-wind-up"}
-    for _, key, _, reply, created, _ in rows:
+    # Release 0.1 stored the keys themselves, and later ones store their hashes.
+    keys = {stored: key for key in RETRIED for stored in (key, sha256(key.encode()).hexdigest())}
+    assert len(rows) >= 10
+    for _, stored, _, reply, created, *_ in rows:
+        key = keys[stored]
         first = json.loads(reply.replace("\\\\", "\\"))  # COPY doubles a backslash
         again = ok(send_retried(restored.api, key), 201 if created == "t" else 200)
         assert differences(first, again, f"Idempotency-Key {key}") == []
 
 
-def test_the_client_of_that_release_works_against_this_service(service, tmp_path):
+def test_the_client_of_release_0_1_works_against_this_service(service, tmp_path):
     archive = tmp_path / "source.zip"
     command = ["git", "-C", ROOT, "archive", "--output", archive, COMMIT, "service"]
     if not shutil.which("git") or subprocess.run(command, capture_output=True).returncode:

@@ -18,11 +18,14 @@ ROOT = Path(__file__).parents[2]
 SHORT = {"paths": 2, "years": 3}
 # The built-in table, so that the backup holds nothing of a third party's.
 PLAN = {"paths": 20, "open_years": 40, "mortality_table": "fagan-2022"}
+ECONOMIES = "country,year,equity_return,inflation\nArcadia,2001,0.12,0.02\nArcadia,2002,-0.3,0.03\n"
 STUDIES = {
     "backtest": {"series": "invented-market", "months": 12},
     "simulation": SHORT | {"scheme": "invented-ledger", "years": 30},
     "sweep": SHORT,
     "feasibility": SHORT,
+    "design": SHORT | {"paths": 40, "search_paths": 40, "target": 0.5, "levers": {}},
+    "history": {"economies": "arcadia", "years": 1},
     "survival_pool": {"members": 100, "other_sizes": [50], "paths": 20},
     "cdc": PLAN | {"generation": 30},
     "comparison": PLAN | {"generation": 30},
@@ -39,6 +42,7 @@ def record(name):
         EmbeddedServer(Path(folder)) as postgres,
     ):
         with Service("--demo", database_url=postgres.url, worker=True) as service:
+            ok(service.api.put("/v1/economies/arcadia", content=ECONOMIES))
             for kind in KINDS:
                 run_study(service.api, kind=kind, **STUDIES.get(kind, PLAN))
         with Service(database_url=postgres.url) as service:  # and one that has not been run
