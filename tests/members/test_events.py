@@ -189,8 +189,9 @@ def test_a_beneficiary_gets_the_remaining_instalments_and_no_more(taking_on):
     paid = []
     for n in range(3):
         ledger.declare(month_name(n))
+        payments = ledger.items(f"months/{month_name(n)}/payments")
         paid.append(
-            [tuple(each.values())[1:] for each in ledger.items(f"months/{month_name(n)}/payments")]
+            [(it["type"], it["amount"], it["beneficiary"], it["payee_type"]) for it in payments]
         )
     instalment = ("lif_instalment", "100.00", "An heir", "beneficiary")
     assert paid == [[("death", "50.00", None, "estate"), instalment], [instalment], []]
