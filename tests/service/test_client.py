@@ -162,10 +162,15 @@ def test_a_lost_reply_never_withdraws_two_reversals(client, unlucky, api):
     ledger.payroll("2020-01", {"A": 1000, "B": 1000, "C": 1000})
     ledger.declare("2020-01")
     batch = (ledger.name, "2020-01", "main")
-    for member in "AB":
+    _, second = (
         client.reverse_contributions(*batch, reason="Not ours", cash="refund", members=[member])
-    with pytest.raises(httpx.ReadError):
-        unlucky.withdraw_contributions_reversal(*batch)
+        for member in "AB"
+    )
+    with pytest.raises(ApiError, match="several reversals"):
+        client.withdraw_contributions_reversal(*batch)
+    with pytest.raises(ApiError) as gone:
+        unlucky.withdraw_contributions_reversal(*batch, id=second.id)
+    assert gone.value.status == 404
     assert [line.member for line in client.batch_lines(*batch) if line.reversal] == ["A"]
 
 

@@ -24,7 +24,8 @@ def beside_the_books(service, receiver):
             "/v1/market-series/returns", content="month,total_return\n2020-01,0.01\n2020-02,-0.02\n"
         )
     )
-    ok(api.put("/v1/scenario-sets/paths", content="path,month,return\n1,1,0.01\n2,1,-0.02\n"))
+    paths = "".join(f"{path},{month},0.00{path}\n" for path in (1, 2) for month in range(1, 13))
+    ok(api.put("/v1/scenario-sets/paths", content="path,month,return\n" + paths))
     ok(api.put("/v1/economies/arcadia", content=ECONOMIES))
     hook = {"url": receiver.inbox().url, "books": ["announced"], "types": ["month.declared"]}
     scheme = Scheme(api, "/v1/schemes/announced")
