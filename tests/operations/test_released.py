@@ -127,7 +127,10 @@ def test_the_months_of_that_release_have_a_journal_that_adds_up(restored):
     ):
         for name in books:
             names |= assert_adds_up(kind(restored.api, f"/v1/schemes/{name}"))
-    assert names >= {"adjustment", "missed_interest", "external_support", "wind_up"}
+    late_pay = (
+        {"adjustment", "missed_interest"} if restored.release == "0.1" else {"restated_interest"}
+    )
+    assert names >= {*late_pay, "external_support", "wind_up"}
 
 
 def test_a_payment_of_that_release_has_an_id_and_can_come_back(restored):
@@ -158,6 +161,25 @@ def test_an_adaptive_scheme_carries_on(restored):
     assert_verifies(scheme)
 
 
+def amounts_paid(reply):
+    return [pick(each, "member", "type", "amount") for each in reply["items"]]
+
+
+@since_0_2
+def test_a_ledger_pays_what_it_dealt_and_carries_on(restored):
+    # The figures differ from release 0.1's, which left a gratuity out of `paid_after_death`.
+    ledger = Ledger(restored.api, "/v1/schemes/lives")
+    # An estate's 80,960.82, an heir's 292.52 and a pension of 301.47.
+    assert carry_on(ledger, "2021-03", 288_000)[:2] == ["1715.00", "81554.81"]
+    assert restored.changed(ledger, "months/2021-03/payments") == []
+    assert carry_on(ledger, "2021-04")[0] == "758.00"
+    assert carry_on(ledger, "2021-05", 291_000)[0] == "462.00"
+    assert ledger.payments("2021-05")["saver", "withdrawal"] == "1000.00"
+    assert_adds_up(ledger)
+    assert_verifies(ledger)
+
+
+@only_0_1
 def test_a_ledger_declares_what_it_dealt_and_then_what_was_posted_ahead(restored):
     ledger = Ledger(restored.api, "/v1/schemes/lives")
     # 14% of 12,100, and last year's 10.5% of an adjustment of 200.
@@ -187,7 +209,9 @@ def test_an_exhausted_protection_fund_goes_on_paying(restored):
     ledger = Ledger(restored.api, "/v1/schemes/taken-on")
     assert carry_on(ledger, "2020-04", 18_400) == ["0.00", "423.07", "0.0026478978", "19735.69"]
     assert funds(ledger, "2020-04") == ["20589.51", "-401.32", "-452.52"]
-    assert restored.changed(ledger, "months/2020-04/payments") == []
+    # A payment gets its id when its month is dealt, so only the amounts are compared.
+    then = restored.then[f"{ledger.path}/months/2020-04/payments"]
+    assert amounts_paid(ok(ledger.get("months/2020-04/payments"))) == amounts_paid(then)
     assert_verifies(ledger)
 
 
@@ -272,9 +296,11 @@ def test_what_format_1_sealed_cannot_be_erased(restored):
 def test_a_month_that_was_dealt_with_restatements_declares_and_the_next_takes_its_own(restored):
     ledger = Ledger(restored.api, "/v1/schemes/restating")
     # 10.5% of 400 came late, and 10.5% of 2,000 never came.
-    assert carry_on(ledger, "2020-03", 73_000) == ["-168.00", "250.00", "R1"]
+    assert carry_on(ledger, "2020-03", 73_000) == ["-168.00", "250.00", "0.0023668374", "80703.75"]
     assert restored.changed(ledger, "months/2020-03/restatements") == []
-    assert carry_on(ledger, "2020-04", 73_000) == ["R2"]
+    # 10.5% of 100 and of 3,000 go back, and 50 funds the suspense account.
+    contributions, benefits, _, smoothed_value = carry_on(ledger, "2020-04", 73_000)
+    assert (contributions, benefits, smoothed_value) == ("-275.50", "278.62", "80342.63")
     assert [each["member"] for each in ledger.items("months/2020-04/restatements")] == [
         "ann",
         "bob",
@@ -287,7 +313,9 @@ def test_a_month_that_was_dealt_with_restatements_declares_and_the_next_takes_it
 @since_0_2
 def test_an_employers_key_is_still_confined_to_its_employer(restored):
     ledger = Ledger(restored.key("employer"), "/v1/schemes/restating")
-    assert [each["employer"] for each in ledger.items("months/2020-01/contributions")] == ["Acme"]
+    assert [
+        each["employer_reference"] for each in ledger.items("months/2020-01/contributions")
+    ] == ["Acme"]
     refused(ledger.get("members/bob"), 403, "forbidden")
 
 
@@ -308,7 +336,7 @@ def test_a_suspension_and_a_bar_on_rejoining_still_hold(restored):
     assert ledger.payroll("2026-09", {"suspends": 503}).status_code == 422
     refused(ledger.event("opts-out", "rejoin"), 422, "rejoining_barred")
     ok(ledger.payroll("2026-09", {"stays": 503}))
-    assert carry_on(ledger, "2026-09", 28_000)[0] == "17.62"  # 7.55, 7.55 and 2.52: half up
+    assert carry_on(ledger, "2026-09", 28_000)[0] == "17.60"  # 7.54, 7.54 and 2.52
     assert_verifies(ledger)
 
 
@@ -316,7 +344,11 @@ def test_a_suspension_and_a_bar_on_rejoining_still_hold(restored):
 def test_returned_payments_are_reissued_once_and_an_erased_member_stays_erased(restored):
     ledger = Ledger(restored.api, "/v1/schemes/paying")
     for each in ledger.items("returned-payments", include_settled=True):
-        ok(ledger.post(f"payments/{each['id']}/reissue"))
+        again = ledger.post(f"payments/{each['id']}/reissue")
+        if each["member"] == "never-returned":  # its return was taken back
+            refused(again, 409, "payment_not_returned")
+        else:
+            ok(again, 201 if each["member"] == "held" else 200)
     carry_on(ledger, "2020-04", 215_000)
     reissues = {key: paid for key, paid in ledger.payments("2020-04").items() if "reissue" in key}
     assert reissues == {("held", "reissue"): "250.00", ("waiting", "reissue"): "250.00"}
