@@ -66,6 +66,10 @@ PGBOUNCER = shutil.which("pgbouncer", path=f"{os.environ.get('PATH')}:/usr/sbin"
         ("postgresql://a:1,[::1]:2,c/d", {"host": "a,::1,c", "port": "1,2,"}),
         ("postgresql://a,b/d", {"port": None, "target_session_attrs": "read-write"}),
         ("postgresql:///d?host=a:1&host=b:2", {"host": "a,b", "port": "1,2"}),
+        ("postgresql://h:1/d?user=me@corp", {"user": "me@corp", "host": "h", "password": None}),
+        ("postgresql://u@h:1/d?password=a@b", {"user": "u", "host": "h", "password": "a@b"}),
+        ("postgresql://u:a?b=c@h/d", {"password": "a?b=c", "host": "h"}),
+        ("postgresql://u:p@h/d@2", {"password": "p", "dbname": "d@2"}),
         ("postgresql://a,b/d?target_session_attrs=any", {"target_session_attrs": "any"}),
     ],
 )
@@ -78,6 +82,8 @@ def test_a_url_is_read_as_its_writer_meant(url, expected):
     "url",
     [
         "postgresql://u:a@sesame@h/d",
+        "postgresql://u:a@sesame/b@h/d",
+        "postgresql://u:a@sesame?b@h:1/d",
         "postgresql://u:sesame/d",
         "mysql://u:sesame@h/d",
         "u:sesame@h/d",

@@ -20,6 +20,12 @@ _DEFAULTS = {
 # The hosts are taken out first, because SQLAlchemy reads only one.
 _PARTS = re.compile(r"([\w+]+://(?:[^:/?]*(?::[^@]*)?@)?)([^/?]*)(.*)", re.DOTALL)
 _HOST = re.compile(r"(?:\[([^\]]+)\]|([^:@\[\]]*))(?::([0-9]*))?")
+# With no password before the hosts, an @ in a parameter would pass for the end of one.
+_UP_TO_A_PARAMETER = re.compile(
+    r"[\w+]+://(?:[^:/?@]*@)?(?:[^:/?@\[]|\[[^\]]+\]|:[0-9]+(?=[,/]))*/[^?@]*\?\w+="
+)
+# What follows the hosts, if a bare @ in the password has made its next part look like one.
+_REST_OF_A_PASSWORD = re.compile(r"[^=]*@[^/?=]*/")
 # No part of the URL is ever quoted back, because any part of a mistyped one may be its password.
 _ADVICE = (
     "The database URL must look like postgresql://user:password@host:5432/database, with commas "
@@ -38,7 +44,9 @@ def conninfo_of(url: str) -> str:
 
 
 def _parameters(url: str) -> dict[str, str]:
-    if (parts := _PARTS.fullmatch(url)) is None:
+    if start := _UP_TO_A_PARAMETER.match(url):
+        url = start[0] + url[start.end() :].replace("@", "%40")
+    if (parts := _PARTS.fullmatch(url)) is None or _REST_OF_A_PASSWORD.match(parts[3]):
         raise ValueError
     parsed = make_url(parts[1] + parts[3])
     if parsed.get_backend_name() not in ("postgresql", "postgres"):
