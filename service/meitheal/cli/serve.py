@@ -9,8 +9,10 @@ from tempfile import TemporaryDirectory
 from typing import Annotated
 
 import typer
+from sqlalchemy import exists, select, text
 
 from meitheal.access.keys import ensure_admin_key
+from meitheal.access.tables import api_keys
 from meitheal.cli.local import settings_for
 from meitheal.cli.options import DataDir
 from meitheal.db.engine import Database
@@ -52,8 +54,8 @@ def serve(
     ):
         if secret := ensure_admin_key(database, configured):
             print(f"Admin key, shown only this once: {secret}", flush=True)
-        if configured and len(configured) < _SHORTEST_GOOD_KEY:
-            print("Warning: MEITHEAL_ADMIN_KEY is short enough to guess.", file=sys.stderr)
+        for warning in _warnings(database, configured):
+            print(f"Warning: {warning}", file=sys.stderr)
         if demo:
             from meitheal.demo.data import fill
 
@@ -80,6 +82,21 @@ def serve(
                 uvicorn.Server(config).run(sockets=[listener])
             else:
                 Multiprocess(config, sockets=[listener]).run()
+
+
+def _warnings(database: Database, admin_key: str | None) -> Iterator[str]:
+    if admin_key and len(admin_key) < _SHORTEST_GOOD_KEY:
+        yield "MEITHEAL_ADMIN_KEY is short enough to guess."
+    with database.glancing() as connection:
+        has_admin = connection.scalar(select(exists().where(api_keys.c.role == "admin")))
+        encoding = connection.scalar(text("SHOW server_encoding"))
+    if not has_admin:
+        yield "there is no admin key. Make one with `meitheal keys create NAME --role admin`."
+    if encoding != "UTF8":
+        yield (
+            f"the database's encoding is {encoding}, so a write with an accented letter can fail. "
+            "Take a backup, and restore it into a database created with ENCODING 'UTF8'."
+        )
 
 
 @contextmanager

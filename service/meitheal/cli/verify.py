@@ -42,9 +42,9 @@ def verify(
 ) -> None:
     """Check declared history, on the database or through --url. Exits 1 if anything differs."""
     if url is None:
-        from meitheal.cli.local import existing_database
+        from meitheal.cli.local import database_to_verify
 
-        with existing_database(data_dir) as database:
+        with database_to_verify(data_dir) as database:
             verify_database(database, schemes, depth.value, since_last)
         return
     from meitheal.cli.remote import remote_client

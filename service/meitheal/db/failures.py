@@ -42,7 +42,7 @@ def refusal_for(error: Exception) -> Refusal | None:
         return busy()
     if state == "25006":
         return read_only()
-    if state == "22P05":
+    if state == "22P05" or (state == "0A000" and "SQL_ASCII" in str(cause)):
         return _refused("its encoding cannot hold this text, and should be UTF8")
     if isinstance(cause, psycopg.Error) and state.startswith(_PERMANENT):
         return _refused(cause.diag.message_primary or state)

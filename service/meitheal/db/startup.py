@@ -9,8 +9,14 @@ from meitheal.db.failures import cause_of
 from meitheal.db.migrate import migrate
 from meitheal.db.pooler import require_own_sessions
 from meitheal.db.restoring import refuse_if_half_restored
-from meitheal.errors import DatabaseRefused, SetupError, Unavailable
+from meitheal.errors import DatabaseRefused, Refusal, SetupError, Unavailable
 from meitheal.settings import Settings
+
+# By SQLSTATE.
+_ADVICE = {
+    "22P05": "Create the database with ENCODING 'UTF8'.",
+    "42501": "The role in the URL must own the database, and Meitheal's tables in it.",
+}
 
 
 @contextmanager
@@ -31,5 +37,12 @@ def open_database(
                 migrate(database)
         except (Unavailable, DatabaseRefused) as error:
             verb = "reach" if type(error) is Unavailable else "use"
-            raise SetupError(f"Cannot {verb} the database: {cause_of(error)}") from error
+            reason = f"Cannot {verb} the database: {cause_of(error)}"
+            raise SetupError(f"{reason}{_advice_for(error)}") from error
         yield database
+
+
+def _advice_for(refusal: Refusal) -> str:
+    cause = getattr(refusal.__cause__, "orig", None) or refusal.__cause__
+    advice = _ADVICE.get(getattr(cause, "sqlstate", None) or "")
+    return f". {advice}" if advice else ""
