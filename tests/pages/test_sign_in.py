@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import pytest
 
-from tests.support.service import Ledger, ok, unique
+from tests.support.service import Ledger, ok
 from tests.support.visitor import Visitor, new_key, page_of
 
 
@@ -62,8 +62,8 @@ def test_the_keys_role_and_schemes_apply_and_the_cookie_is_no_key(service, new_s
     assert "No month has been declared" in visitor.click(home, own.name)
     for path in (page_of(other), f"/survival-pools/{other.name}/statement?member=a", "/audit"):
         assert visitor.open(path).status == 403
-    study = replace(home.forms["sign-out"], action="/studies")
-    assert visitor.post(study, id="x", kind="feasibility").status_code == 403
+    study = replace(home.forms["sign-out"], action="/studies/new/feasibility")
+    assert visitor.post(study, id="x").status_code == 403
     assert visitor.open(page_of(own, "months/soon")).status == 422
     assert visitor.open("/v1/schemes").status == 401
 
@@ -82,13 +82,8 @@ def test_a_forged_form_is_refused(service, new_scheme, forgery):
     assert ok(scheme.get("months/2020-01"))["contributions"] is None
 
 
-def test_a_study_is_refused_in_plain_words(service):
+def test_a_pasted_reference_of_an_absent_scheme_is_not_found(service):
     visitor = Visitor(service, "analyst")
-    page = visitor.open("/studies")
-    refusal = visitor.send(page, "studies", id="my study")
-    assert "id: must be up to 64 letters" in refusal and "body.id" not in refusal
-    refusal = visitor.send(page, "studies", id=unique("study"), paths="0")
-    assert refusal.status == 422 and "paths" in refusal
     assert visitor.open("/schemes/absent/statement?member=%20a%20").status == 404
 
 

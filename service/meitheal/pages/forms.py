@@ -23,7 +23,7 @@ _CONFIRMATION = "confirm_outlier"
 _NOT_TYPED = (FORM_TOKEN, ONCE, "etag", "is_sure", _CONFIRMATION)
 # As the pages show amounts. No amount has three decimals, so the comma cannot be a decimal mark.
 _GROUPED = re.compile(r"[1-9][0-9]{0,2}(,[0-9]{3})+(\.[0-9]+)?")
-_AMOUNTS = ("contributions", "benefits", "market_value", "buffer_value")
+_NUMBERS = ("contributions", "benefits", "market_value", "buffer_value", "paths")
 # Where the API says what to send, a page says what to do with its form.
 _PAGE_WORDS = {
     "send it again with confirm_outlier": "tick the box that confirms it, and send it again",
@@ -66,7 +66,7 @@ class Typed:
 
     def _plain(self, name: str) -> str:
         text = self.texts.get(name, "")
-        is_grouped = name in (*_AMOUNTS, _CONFIRMATION) and _GROUPED.fullmatch(text)
+        is_grouped = name in (*_NUMBERS, _CONFIRMATION) and _GROUPED.fullmatch(text)
         return text.replace(",", "") if is_grouped else text
 
 
@@ -150,7 +150,7 @@ def _refilled(form: FormBlock, typed: Typed, refusal: Refusal) -> FormBlock:
         inputs["file"] = replace(inputs["file"], refused_rows=table)
     if "file" in inputs:
         again = "Choose the file again: a browser does not keep it."
-        inputs["file"] = replace(inputs["file"], hint=f"{again} {inputs['file'].hint}")
+        inputs["file"] = replace(inputs["file"], hint=f"{again} {inputs['file'].hint}".strip())
     shown = [
         # An option that the refusal asks for comes out from under "More options".
         replace(

@@ -12,6 +12,7 @@ from meitheal.members.schemas.payroll import Batch, BatchLine, LineStatus
 from meitheal.members.storage.payroll_store import BatchRow
 from meitheal.pages.cells import amount, amounts_of, counted, items_of, links
 from meitheal.pages.places import Place, address, member_cell, scheme_document
+from meitheal.pages.reading_options import READING_OPTIONS
 from meitheal.schemes.state import MONTHS_AHEAD, SchemeState
 from meitheal.web.document import (
     Block,
@@ -32,37 +33,7 @@ _CASH = {
 }
 _REVERSED = {None: "", "never_received": "Reversed: never received", "refund": "Reversed: refunded"}
 _TAKE_BACK = "Take this batch back"
-_IF_ASKED = "Only if a refusal asks for it."
-# Named as the API's refusals name them.
-_READING_OPTIONS = (
-    Input(
-        "columns",
-        "Columns",
-        hint="For headings that are not recognised, such as earnings:Gross,member:Staff code",
-        is_rare=True,
-    ),
-    Input("sheet", "Sheet", hint=_IF_ASKED, is_rare=True),
-    Input("encoding", "Encoding", hint=f"Such as windows-1250. {_IF_ASKED}", is_rare=True),
-    Input(
-        "decimal",
-        "Decimal mark",
-        "choice",
-        choices=[("", "From the file"), (".", "Point"), (",", "Comma")],
-        is_rare=True,
-    ),
-    Input(
-        "date_order",
-        "Date order",
-        "choice",
-        choices=[
-            ("", "From the file"),
-            ("dmy", "Day first (dmy)"),
-            ("mdy", "Month first (mdy)"),
-            ("ymd", "Year first (ymd)"),
-        ],
-        is_rare=True,
-    ),
-)
+_COLUMNS = "For headings that are not recognised, such as earnings:Gross,member:Staff code"
 
 
 def payrolls_page(connection: Connection, caller: Caller, at: Place) -> Document:
@@ -142,7 +113,8 @@ def upload_form(caller: Caller, is_folded: bool = False) -> FormBlock:
         box("replace", "Replace the batch, or the file of many employers, that has this name"),
         Input("for_month", "Month it is late for", hint=late, is_rare=True),
         box("repeated_members", "A member may have several lines (repeated_members)", is_rare=True),
-        *_READING_OPTIONS,
+        Input("columns", "Columns", hint=_COLUMNS, is_rare=True),
+        *READING_OPTIONS,
     ]
     fold = "Upload another payroll" if is_folded else ""
     return FormBlock("Upload the payroll", fields, "upload", folded_under=fold)

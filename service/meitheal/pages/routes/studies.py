@@ -1,99 +1,75 @@
 """Market histories and studies."""
 
-from pathlib import Path
-from secrets import token_hex
-from shutil import copyfileobj
-from tempfile import NamedTemporaryFile
-from typing import Annotated, Any, Literal
+from collections.abc import Callable
+from dataclasses import replace
 
-from fastapi import Form, Response, UploadFile
-from pydantic import TypeAdapter
+from fastapi import Response
 
 from meitheal.datasets import series
 from meitheal.db.job_queue import UNFINISHED
-from meitheal.db.paging import Window, every_item
+from meitheal.errors import Refusal, Unavailable
 from meitheal.fields import Name
 from meitheal.files.limits import MAX_DATASET_BYTES
-from meitheal.files.market import SeriesOptions, read_series
 from meitheal.http.call import Call
-from meitheal.pages.browser import page, see_other
-from meitheal.pages.routes.declaring import get, post
+from meitheal.http.problems import status_of
+from meitheal.pages import sessions, study_actions
+from meitheal.pages.browser import COOKIE, page, see_other
+from meitheal.pages.forms import FORM_TOKEN, Attempt, Typed, with_attempt, with_forms
+from meitheal.pages.routes.declaring import Permit, document_page, get, post
+from meitheal.pages.routes.form_pages import Sent
+from meitheal.pages.studies import studies_page
 from meitheal.studies import queue
 from meitheal.studies import routes as study_routes
-from meitheal.studies.kinds import AnyInput
+from meitheal.web.document import Document, FormBlock, Input
 
-Choice = Annotated[str, Form(max_length=200)]
-_ANY_INPUT: TypeAdapter[Any] = TypeAdapter(AnyInput)
+_ANALYST = Permit("analyst")
+_FORMS = "/studies/new"  # a step deeper than a study's own page, so that a study may have any name
 
 
 @get("/studies")
 def show_studies(call: Call, cursor: str | None = None) -> Response:
-    return page(
-        call.request,
-        "studies.html",
-        title="Studies",
-        studies=call.read(queue.list_studies, call.caller, Window(50, cursor)),
-        series=list(every_item(lambda window: call.read(series.list_series, window))),
-        study_id=token_hex(5),  # a form sent twice runs once
+    return document_page(call, _document(call, cursor))
+
+
+def _document(call: Call, cursor: str | None = None) -> Document:
+    token = Input(
+        FORM_TOKEN, kind="hidden", value=sessions.form_token(call.request.cookies[COOKIE])
     )
 
+    def offered(form: FormBlock) -> FormBlock:
+        return replace(form, path=f"{_FORMS}/{form.verb}", inputs=[token, *form.inputs])
 
-@post("/market-series", "analyst", MAX_DATASET_BYTES)
-def upload_series(
-    call: Call,
-    name: Annotated[Name, Form()],
-    file: UploadFile,
-    column: Choice = "",
-    values: Choice = "",
-    decimal: Choice = "",
-    date_order: Choice = "",
-    sheet: Choice = "",
-    table: Choice = "",
-    first_month: Choice = "",
-    last_month: Choice = "",
-) -> Response:
-    given = {
-        "column": column,
-        "values": values,
-        "decimal": decimal,
-        "date_order": date_order,
-        "sheet": sheet,
-        "table": table,
-        "first_month": first_month,
-        "last_month": last_month,
-    }
-    options = SeriesOptions.model_validate({field: text for field, text in given.items() if text})
-    with NamedTemporaryFile(prefix="meitheal-upload-") as copy:
-        copyfileobj(file.file, copy)
-        copy.flush()
-        call.write(series.put_series, name, read_series(Path(copy.name), options))
-    return see_other(f"/market-series/{name}")
+    may_start = _ANALYST.allows(call.caller)
+    return with_forms(call.read(studies_page, call.caller, cursor, may_start), offered)
+
+
+def _add_form(
+    verb: str, action: Callable[[Call, Typed], str], max_bytes: int | None = None
+) -> None:
+    @post(f"{_FORMS}/{verb}", _ANALYST.role, max_bytes)
+    def submit(call: Call, typed: Sent) -> Response:
+        try:
+            return see_other(action(call, typed))
+        except Unavailable:  # it may have been done
+            raise
+        except Refusal as refusal:
+            document, refused = with_attempt(_document(call), Attempt(verb, typed, refusal))
+            return document_page(call, document, status_of(type(refusal)), refused=refused)
+
+    # A browser comes here after signing in again, or from the address of a refusal.
+    @get(f"{_FORMS}/{verb}")
+    def back_to_page(call: Call) -> Response:
+        return see_other("/studies")
+
+
+_add_form("history", study_actions.upload_history, MAX_DATASET_BYTES)
+_add_form("backtest", study_actions.start_backtest)
+_add_form("feasibility", study_actions.start_feasibility)
 
 
 @get("/market-series/{name}")
 def show_series(call: Call, name: Name) -> Response:
     return page(call.request, "series.html", title=name, series=call.read(series.get_series, name))
-
-
-@post("/studies", "analyst")
-def start_study(
-    call: Call,
-    id: Annotated[Name, Form()],
-    kind: Annotated[Literal["backtest", "feasibility"], Form()],
-    series: Choice = "",
-    starts: Choice = "one",
-    start_month: Choice = "",
-    paths: Annotated[int, Form()] = 10_000,
-) -> Response:
-    given: dict[str, Any] = {"paths": paths}
-    if kind == "backtest":
-        given = {"series": series, "starts": starts, "months": None if starts == "one" else 240}
-        given["start_month"] = start_month or None
-    elif series:
-        given["market"] = {"model": "bootstrap", "series": series}
-    sent = _ANY_INPUT.validate_python({"id": id, "kind": kind, **given})
-    call.write(queue.queue_study, sent, call.settings.queued_studies)
-    return see_other(f"/studies/{id}")
 
 
 @get("/studies/{study}")
