@@ -113,6 +113,35 @@ def test_a_members_page_has_the_statement_the_events_and_what_is_owed(service, a
     assert "Payments returned by the bank 0.00 300.00" in clerk.click(page, "Open month")
 
 
+def test_a_warning_of_returned_payments_leads_to_whose_they_are(service, api):
+    names = [f"P-{number}" for number in range(51)]
+    ledger = Ledger.create(api, opening={"smoothed_value": 51_000, "market_value": 51_000})
+    rows = "".join(f"{name},1950-01-01,1000,5\n" for name in names)
+    file = f"member,date_of_birth,opening_balance,pension\n{rows}"
+    ok(ledger.send("POST", "members/import", content=file))
+    ledger.declare("2020-01")
+    visitor = Visitor(service, "reader", [ledger.name])
+    members = visitor.open(page_of(ledger, "members"))
+    assert "No returned payment is still owed" in visitor.click(members, "Returned payments")
+    for payment in ledger.items("months/2020-01/payments"):
+        ok(ledger.post(f"payments/{payment['id']}/return", reason="<b>Closed</b>"))
+    ledger.declare("2020-02")
+
+    for path in ("/", *(page_of(ledger, it) for it in ("", "months/2020-02", "months/2020-03"))):
+        first = visitor.click(visitor.open(path), "See the returned payments")
+    pages = (first, visitor.click(first, "More"))
+    assert [text for page in pages for text in page.links if text in names] == names
+    assert "<b>Closed</b> 5.00" in first and "Owed by the scheme 5.00" in visitor.click(
+        first, "P-0"
+    )
+    assert "5.00 5.00 P-1 " in visitor.open(page_of(ledger, "members"))  # the pension, and the debt
+    assert "even if a bank sent one back" in visitor.click(
+        visitor.click(first, "P-0"), "Statement for 2020"
+    )
+    stranger = Visitor(service, "reader", [Ledger.create(api).name])
+    assert stranger.open(page_of(ledger, "returned-payments")).status == 403
+
+
 def test_every_link_of_a_wound_up_scheme_leads_to_a_page_with_no_form(service, api):
     ledger = Ledger.create(api).with_members("ann")
     ok(ledger.payroll("2020-01", {"ann": 1000}))

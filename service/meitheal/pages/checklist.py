@@ -17,7 +17,7 @@ from meitheal.months import explain, show
 from meitheal.months.guards import contributors_to
 from meitheal.pages import changes, figures, payrolls, progress
 from meitheal.pages.cells import amounts_of, counted, links
-from meitheal.pages.forms import in_page_words, outlier_box
+from meitheal.pages.forms import outlier_box
 from meitheal.pages.places import Place, scheme_document, scheme_path
 from meitheal.schemes.records import LEDGER, Draft
 from meitheal.schemes.schemas.months import SchemeMonth
@@ -63,11 +63,10 @@ class _OpenMonth:
         return "done" if self.is_dealt else "check"
 
     def warnings(self, only: str | None = None, but: Collection[str] = ()) -> list[Block]:
-        return [
-            AlertBlock(in_page_words(each.detail))
-            for each in self.shown.warnings
-            if only in (None, each.code) and each.code not in but
-        ]
+        chosen = (
+            it for it in self.shown.warnings if only in (None, it.code) and it.code not in but
+        )
+        return figures.warnings(self.at.scheme, chosen)
 
 
 def open_month_page(

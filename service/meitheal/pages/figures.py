@@ -1,13 +1,15 @@
 """A month's figures, explanation and restatements, alike whether it is open or declared."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
+from meitheal.fields import Notice
 from meitheal.members.schemas.restatements import Restatement
-from meitheal.pages.cells import amount, amounts_of, rate, words
-from meitheal.pages.places import Place, member_cell
+from meitheal.pages.cells import amount, amounts_of, links, rate, words
+from meitheal.pages.forms import in_page_words
+from meitheal.pages.places import Place, member_cell, returned_payments_path
 from meitheal.schemes.schemas.months import Explanation, SchemeMonth
 from meitheal.schemes.state import SchemeState
-from meitheal.web.document import Block, Facts, Folded, TableBlock
+from meitheal.web.document import AlertBlock, Block, Facts, Folded, TableBlock
 
 CASH = ("contributions", "benefits", "fund_cashflow", "buffer_transfer", "external_support")
 
@@ -21,6 +23,16 @@ def results(month: SchemeMonth) -> Facts:
     }
     values = amounts_of(month, "smoothed_value", "market_value", "buffer_balance")
     return Facts([*((label, text) for label, text in returns.items() if text), *values])
+
+
+def warnings(scheme: str, notices: Iterable[Notice], prefix: str = "") -> list[Block]:
+    """In the pages' words. One that counts returned payments leads to their list."""
+    blocks: list[Block] = []
+    for each in notices:
+        blocks.append(AlertBlock(prefix + in_page_words(each.detail)))
+        if each.code == "payments_returned":
+            blocks += links(("See the returned payments", returned_payments_path(scheme)))
+    return blocks
 
 
 def dealing_instruction(month: SchemeMonth) -> str:

@@ -20,9 +20,11 @@ from meitheal.pages.places import (
     MemberSearch,
     address,
     member_link,
+    returned_payments_path,
     scheme_document,
     scheme_path,
 )
+from meitheal.pages.returned_payments import table_of_one_member
 from meitheal.schemes.state import SchemeState
 from meitheal.web.document import (
     AlertBlock,
@@ -60,12 +62,13 @@ def members_page(connection: Connection, caller: Caller, at: MemberSearch) -> Do
             member_link(name, each.member),
             words(each.status),
             amount(each.pension_balance),
-            *(amount(it or None) for it in (each.lif_balance, each.pension, each.owed)),
+            *(amount(it or None) for it in (each.lif_balance, each.pension)),
+            *(amount(it or None) for it in (each.owed, each.returned_payments)),
         )
         for each in page.items
     ]
-    headers = ("Member", "Status", "Pension account", "LIF account", "Monthly pension", "Owes")
-    table = TableBlock("In the order enrolled", headers, rows, text_columns=2)
+    headers = ("Member", "Status", "Pension account", "LIF account", "Monthly pension")
+    table = TableBlock("In the order enrolled", (*headers, "Owes", "Is owed"), rows, text_columns=2)
     count = lookup.member_count(connection, scheme.id)
     as_at = f" Statuses and balances are as declared for {scheme.open_month - 1}."
     query = {"search": search, "status": status}
@@ -77,6 +80,7 @@ def members_page(connection: Connection, caller: Caller, at: MemberSearch) -> Do
         *links(
             ("First page", cursor and address(path, **query)),
             ("More members", page.next and address(path, **query, cursor=page.next)),
+            ("Returned payments", returned_payments_path(name) if scheme.last else None),
         ),
     ]
     sections = [Section("", blocks)]
@@ -156,16 +160,7 @@ def _returned_payments(connection: Connection, at: MemberPlace) -> Section:
     returned = every_item(
         lambda window: records.list_returned(connection, at.scheme, window, at.member, False)
     )
-    rows = [
-        (
-            *(each.id or "", f"{words(each.type)} of {each.month}", each.payee or ""),
-            *(each.reason or "", amount(each.owed_to_payee)),
-        )
-        for each in returned
-    ]
-    headers = ("Payment", "What", "Payee", "Why it came back", "Still owed")
-    title = "They came back from the bank, and are not yet reissued or set off"
-    return Section("Returned payments", [TableBlock(title, headers, rows, text_columns=4)])
+    return Section("Returned payments", [table_of_one_member(list(returned))])
 
 
 def _yearly_statements(at: MemberPlace, months: Sequence[StatementMonth]) -> list[Block]:

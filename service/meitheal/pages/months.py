@@ -9,7 +9,7 @@ from meitheal.members import wind_up
 from meitheal.members.reports import monthly, restatements
 from meitheal.months import explain, show
 from meitheal.pages import changes, checklist, figures
-from meitheal.pages.cells import alerts, amount, amounts_of, links
+from meitheal.pages.cells import amount, amounts_of, links
 from meitheal.pages.places import Place, address, month_path, scheme_document
 from meitheal.schemes import store
 from meitheal.schemes.schemas.months import SchemeMonth
@@ -68,13 +68,14 @@ def _declared(
         (f"{after} →", month_path(at.scheme, after)),
     )
     told = figures.explanation(explain.explain(connection, at.scheme, at.month))
+    warnings = figures.warnings(at.scheme, month.warnings)
     payrolls = ("See the payrolls", at.payrolls_path if scheme.has_ledger else None)
     cash = [
         Facts(amounts_of(month, *figures.CASH)),
         *links(payrolls, figures.payments_link(scheme, at), figures.journal_link(at)),
     ]
     sections = [
-        Section("", [*neighbours, figures.results(month), *alerts(month.warnings), *told]),
+        Section("", [*neighbours, figures.results(month), *warnings, *told]),
         Section("Cash", cash),
     ]
     if scheme.has_ledger:

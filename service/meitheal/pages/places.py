@@ -27,6 +27,10 @@ def month_path(scheme: str, month: Month) -> str:
     return f"/schemes/{scheme}/months/{month}"
 
 
+def returned_payments_path(scheme: str) -> str:
+    return f"/schemes/{scheme}/returned-payments"
+
+
 def member_link(scheme: str, member: str) -> Hyperlink:
     return Hyperlink(member, address(f"/schemes/{scheme}/statement", member=member))
 

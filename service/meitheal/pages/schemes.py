@@ -10,15 +10,13 @@ from meitheal.kernel.months import Month
 from meitheal.members.reports import monthly
 from meitheal.months.show import show_declared, show_draft
 from meitheal.pages.cells import amount, floats, links, rate
-from meitheal.pages.figures import results
-from meitheal.pages.forms import in_page_words
+from meitheal.pages.figures import results, warnings
 from meitheal.pages.places import address, month_path, scheme_document, scheme_path
 from meitheal.pages.progress import next_step
 from meitheal.schemes import store
 from meitheal.schemes.schemas.months import SchemeMonth
 from meitheal.schemes.state import SchemeState, get_declared, read_draft, read_scheme
 from meitheal.web.document import (
-    AlertBlock,
     Block,
     Chart,
     Document,
@@ -80,12 +78,10 @@ def standing(connection: Connection, caller: Caller, scheme: SchemeState) -> lis
     draft = read_draft(connection, scheme, scheme.open_month)
     months = [show_declared(scheme.last)] if scheme.last else []
     months.append(show_draft(scheme, draft))
-    warnings = [
-        AlertBlock(f"{month.month}: {in_page_words(each.detail)}")
-        for month in months
-        for each in month.warnings
+    alerts = [
+        block for it in months for block in warnings(scheme.name, it.warnings, f"{it.month}: ")
     ]
-    return [*warnings, next_step(connection, caller, scheme, draft)]
+    return [*alerts, next_step(connection, caller, scheme, draft)]
 
 
 def _axis(declared: Sequence[SchemeMonth]) -> tuple[str, Sequence[float]]:

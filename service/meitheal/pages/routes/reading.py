@@ -7,7 +7,7 @@ from fastapi import Query, Response
 
 from meitheal.fields import MonthField, Name
 from meitheal.http.call import Call
-from meitheal.pages import home, plans, pools, schemes
+from meitheal.pages import home, plans, pools, returned_payments, schemes
 from meitheal.pages.routes.declaring import (
     Member,
     document_page,
@@ -46,6 +46,11 @@ def show_months(
     call: Call, scheme: Name, until: Annotated[MonthField | None, Query()] = None
 ) -> Response:
     return _show(call, schemes.months_page, call.caller, scheme, until)
+
+
+@get("/schemes/{scheme}/returned-payments")
+def show_returned_payments(call: Call, scheme: Name, cursor: str | None = None) -> Response:
+    return _show(call, returned_payments.returned_payments_page, call.caller, scheme, cursor)
 
 
 @get("/survival-pools/{pool}")
