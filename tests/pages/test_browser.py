@@ -1,6 +1,6 @@
 import re
 from contextlib import suppress
-from urllib.parse import quote
+from urllib.parse import quote, urljoin
 
 import pytest
 from playwright.sync_api import TimeoutError as PlaywrightTimeout
@@ -10,6 +10,11 @@ from tests.support.service import ADMIN_KEY, Ledger, Plan, Pool, Service, month_
 from tests.support.visitor import new_key, page_of
 
 HOSTILE = "<img src=x onerror=alert(1)>\"'&{{7*7}}/é"
+BROKEN = """cells => cells.filter(cell => {
+    const text = new Range();
+    text.selectNodeContents(cell);
+    return text.getClientRects().length > 1 || cell.scrollWidth > cell.clientWidth;
+}).map(cell => cell.textContent)"""
 
 
 @pytest.fixture
@@ -98,6 +103,21 @@ def test_two_keys_close_a_ledgers_month_with_no_javascript(browser, demo):
     assert len(ledger.items("months/2020-01/contributions")) == 1
 
 
+@pytest.mark.parametrize("width", [320, 390])
+def test_no_amount_is_broken_across_lines_on_a_phone(signed_in, width):
+    signed_in.set_viewport_size({"width": width, "height": 800})
+    statement = "/schemes/invented-ledger/annual-statement?year=2020&member=example-"
+    for path in ("/", "/schemes/invented-scheme", f"{statement}worker", f"{statement}pensioner"):
+        signed_in.goto(urljoin(signed_in.url, path))
+        shows(signed_in)
+        amounts = signed_in.locator("dd", has_text=re.compile(r"^€?[0-9,.]+$"))
+        assert amounts.count() and amounts.evaluate_all(BROKEN) == [], path
+
+
+def test_the_demo_says_how_to_make_the_scheme_that_the_docs_examples_use(demo):
+    assert "run PUT /v1/example-ledgers first" in demo.output
+
+
 def test_hostile_references_stay_text_on_every_statement(signed_in, demo):
     ledger, pool, plan = (kind.create(demo.api) for kind in (Ledger, Pool, Plan))
     member = quote(HOSTILE, safe="")
@@ -144,7 +164,7 @@ def test_an_analyst_uploads_a_history_and_opens_its_reports(signed_in, demo):
         "".join(f"{month_name(n)},{(n * 7 % 11 - 4) / 100}\n" for n in range(120)),
     )
     tab.get_by_role("link", name="Studies").click()
-    tab.get_by_label("Name, in letters").fill("a-history")
+    tab.get_by_label("Name").first.fill("a-history")
     tab.get_by_label("CSV or Excel file").set_input_files(
         {
             "name": HOSTILE,

@@ -56,7 +56,8 @@ def fill(database: Database) -> str:
         _study(work, returns)
     return (
         "Added example data, all named invented-*. For a statement, try example-retiree in the "
-        "ledger, and M-1 in the pool or the plan."
+        "ledger, and M-1 in the pool or the plan. At /docs, run PUT /v1/example-ledgers first: "
+        "it makes the scheme that the examples of members, payments and statements use."
     )
 
 
