@@ -374,6 +374,16 @@ def test_a_backup_needs_no_hard_links_and_replaces_no_file(sound, file, monkeypa
     assert [each.read_text() for each in file.parent.iterdir()] == ["another's"]
 
 
+def test_a_backup_is_on_disk_before_it_has_its_name_and_then_the_name_is(sound, file, monkeypatch):
+    synced = []
+    monkeypatch.setattr(os, "fsync", lambda it: synced.append((os.fstat(it), file.exists())))
+    back_up(sound.url, file)
+    assert [(it.st_ino, it.st_size, is_named) for it, is_named in synced] == [
+        (file.stat().st_ino, file.stat().st_size, False),
+        (file.parent.stat().st_ino, file.parent.stat().st_size, True),
+    ]
+
+
 @pytest.mark.parametrize("share", [0.3, 0.99])
 def test_a_disk_that_fills_leaves_no_file(sound, file, share):
     limits = resource.getrlimit(resource.RLIMIT_FSIZE)

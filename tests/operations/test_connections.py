@@ -384,8 +384,10 @@ def answers(url):
 @pytest.mark.skipif(PGBOUNCER is None, reason="pgbouncer is not installed")
 def test_pgbouncer_works_in_session_mode_and_is_refused_in_the_others(database_url):
     with pgbouncer(database_url) as urls:
-        done = run_command("serve", "--port", 0, database_url=urls["transaction"])
-        assert done.returncode == 1 and "Use pool_mode = session" in done.stderr
+        # A `serve` that was not refused would never end, so a command that does end goes first.
+        for command in (["migrate"], ["serve", "--port", 0]):
+            done = run_command(*command, database_url=urls["transaction"])
+            assert done.returncode == 1 and "Use pool_mode = session" in done.stderr
         for mode in ("transaction", "statement"):
             with pytest.raises(SetupError, match="pool_mode = session"):
                 require_own_sessions(urls[mode])
