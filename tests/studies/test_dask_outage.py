@@ -2,6 +2,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
+import dask
 from distributed import LocalCluster
 
 from meitheal.studies.cores import Cores
@@ -35,7 +36,8 @@ def test_a_study_waits_for_a_scheduler_that_is_away_at_the_start_and_midway(
         tasks = [partial(task, number) for number in range(3)]
         results = thread.submit(Cores(f"tcp://127.0.0.1:{port}").run, tasks, shares.append)
         wait_until(lambda: "scheduler is away" in caplog.text)
-        with cluster() as first:
+        # A cluster that has lost its scheduler looks for it until this time is up, as it closes.
+        with dask.config.set({"distributed.comm.timeouts.connect": "3s"}), cluster() as first:
             wait_until(lambda: 1 / 3 in shares or results.done())
             first.sync(first.scheduler.close)
             may_end.touch()
