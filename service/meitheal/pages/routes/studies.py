@@ -12,9 +12,10 @@ from meitheal.fields import Name
 from meitheal.files.limits import MAX_DATASET_BYTES
 from meitheal.http.call import Call
 from meitheal.http.problems import status_of
-from meitheal.pages import sessions, study_actions
+from meitheal.pages import sessions
 from meitheal.pages.browser import COOKIE, page, see_other
 from meitheal.pages.forms import FORM_TOKEN, Attempt, Typed, with_attempt, with_forms
+from meitheal.pages.routes import study_actions
 from meitheal.pages.routes.declaring import Permit, document_page, get, post
 from meitheal.pages.routes.form_pages import Sent
 from meitheal.pages.studies import studies_page
