@@ -175,6 +175,13 @@ def test_only_the_same_employers_same_lines_are_called_duplicates(ledger):
     assert warnings(send(ledger, dated, other, employer="Acme")) == ["duplicate_content"]
 
 
+@pytest.mark.parametrize("employer", ['A "B", {C}', "A\\", "NULL", "Ó'Sé"])
+def test_a_duplicate_is_found_whatever_the_employers_reference_holds(ledger, employer):
+    assert warnings(send(ledger, [line(100)], employer=employer)) == []
+    again = send(ledger, [line(100)], "months/2020-01/contributions/other", employer=employer)
+    assert warnings(again) == ["duplicate_content"]
+
+
 def test_a_leavers_last_pay_counts_in_the_month_after_if_it_is_dated(ledger):
     ok(ledger.event("a", "leave"))
     ledger.declare("2020-01")

@@ -86,6 +86,12 @@ def any_of(ids: Ints) -> ColumnElement[Any]:
     return any_(literal(np.unique(ids).tolist(), ARRAY(BigInteger)))
 
 
+def text_array(texts: Sequence[str]) -> str:
+    """A value to bind to a `text[]` parameter. psycopg is several times slower on a long list."""
+    escaped = (text.replace("\\", "\\\\").replace('"', '\\"') for text in texts)
+    return "{" + ",".join(f'"{text}"' for text in escaped) + "}"
+
+
 def driver(connection: Connection) -> psycopg.Connection[Any]:
     raw: psycopg.Connection[Any] | None = connection.connection.driver_connection
     assert raw is not None

@@ -31,7 +31,11 @@ AMOUNTS = ("earnings", *PAYERS)
 Columns = dict[str, list[Any]]  # of `payroll_batches`, with an entry for each employer
 
 _NEW_BATCH = payroll_batches.insert().returning(payroll_batches.c.id)
-_NEW_IDS = "SELECT nextval(pg_get_serial_sequence('payroll_batches', 'id')) AS id FROM generate_series(1, {})"
+# The inner query looks the sequence up once, and not for each id.
+_NEW_IDS = (
+    "SELECT nextval((SELECT pg_get_serial_sequence('payroll_batches', 'id')::regclass)) AS id "
+    "FROM generate_series(1, {})"
+)
 
 
 def content_hashes(sent: SentLines) -> list[str]:

@@ -297,8 +297,8 @@ def _twin_warnings(
     columns: Columns,
 ) -> list[Notice]:
     values = (
-        columns["content_hash"],
-        columns["employer_reference"],
+        bulk.text_array(columns["content_hash"]),
+        bulk.text_array(columns["employer_reference"]),
         scheme.id,
         (options.for_month or month).first_day,
         month.first_day,
