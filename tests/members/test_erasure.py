@@ -199,10 +199,11 @@ def test_the_same_reference_can_enrol_again_as_a_stranger(api, new_ledger):
     assert ok(ledger.get("verification"))["ok"]
 
 
-def test_the_other_member_of_a_reversed_merge_can_still_be_restated(new_ledger):
+@pytest.mark.parametrize("earnings", [1000, 60_000], ids=["under the cap", "over it together"])
+def test_the_other_member_of_a_reversed_merge_can_still_be_restated(new_ledger, earnings):
     ledger, twin = (new_ledger().with_members("a", "b") for _ in range(2))
     for each in (ledger, twin):
-        ok(each.payroll("2020-01", {"a": 1000, "b": 3000}))
+        ok(each.payroll("2020-01", {"a": earnings, "b": 30_000}))
         merge = ok(each.event("a", "merge", into="b"))
         each.declare("2020-01")
         ok(each.post(f"members/a/events/{merge['id']}/reversal", reason="Two people"))
@@ -212,7 +213,22 @@ def test_the_other_member_of_a_reversed_merge_can_still_be_restated(new_ledger):
             assert ok(ledger.post("members/a/erasure"))["accounts"] == ["(erased 0)"]
         ok(each.payroll("2020-03", {"b": 500}, for_month="2020-01"))
         each.declare("2020-03")
-    assert ledger.items("months/2020-03/credits") == twin.items("months/2020-03/credits")
+    for name in ("credits", "payments", "restatements"):
+        assert ledger.items(f"months/2020-03/{name}") == twin.items(f"months/2020-03/{name}")
+    assert ok(ledger.get("members/b"))["owed"] == ok(twin.get("members/b"))["owed"]
+    assert ok(ledger.get("verification"))["ok"]
+
+
+def test_an_erased_merge_verifies_in_a_month_with_another_merge(new_ledger):
+    ledger = new_ledger().with_members("a", "a-again", "b", "b-again")
+    ok(ledger.payroll("2020-01", {"a": 1000, "a-again": 3000}))
+    ledger.declare("2020-01")
+    ok(ledger.event("a-again", "merge", into="a"))
+    ok(ledger.event("b-again", "merge", into="b"))
+    ledger.declare("2020-02")
+    ok(ledger.event("a", "death", date="2020-03-02"))
+    ledger.declare("2020-03")
+    assert len(ok(ledger.post("members/a/erasure"))["accounts"]) == 2
     assert ok(ledger.get("verification"))["ok"]
 
 

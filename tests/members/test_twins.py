@@ -63,9 +63,11 @@ def test_their_yearly_statements_show_the_same_contributions_in_the_end(twins):
     assert contributions_on_statements(twins.mistaken.ledger) == true and true.total() > 0
 
 
-def test_a_mended_history_still_verifies_once_its_dead_are_erased(twins):
+def test_a_mended_history_still_verifies_once_members_are_erased(twins):
+    # The dead go first. After the wind-up anyone can, so wrong merges then lose one of their pair.
     ledger = twins.mistaken.ledger
-    dead = ledger.items("members", status="dead")
-    replies = [ledger.post(f"members/{each['member']}/erasure") for each in dead]
-    assert {reply.status_code for reply in replies} - {409} == {201}
-    assert ok(ledger.get("verification"))["ok"]
+    for some in (ledger.items("members", status="dead"), ledger.items("members")[::2]):
+        replies = [ledger.post(f"members/{each['member']}/erasure") for each in some]
+        assert {reply.status_code for reply in replies} - {404, 409} == {201}
+        result = ok(ledger.get("verification"))
+        assert result["ok"], result

@@ -72,14 +72,17 @@ class Replay:
         starts = self._starts(posted, marks, enrolments["month"])
         survivors, undone = survivors_in(month, self.merges), set(marks.event_id.tolist())
         is_left_out = left_out_of_replay(connection, scheme, self.selection, survivors)
-        starts[is_left_out] = scheme.open_month.index
+        # Their lines are still read: a month that wrongly merged them booked those to the other.
+        reach, starts = starts, np.where(is_left_out, scheme.open_month.index, starts)
         if (first := Month(int(starts.min()))) >= month:
             return None
 
         events = [each for each in posted if each.id not in undone]
-        events = [it for it in events if it.true_month.index >= starts[self._at(it.member_id)]]
-        every_line = self._lines(first, starts, events)
+        events = [it for it in events if it.true_month.index >= reach[self._at(it.member_id)]]
+        every_line = self._lines(first, reach, events)
+        events = [it for it in events if not is_left_out[self._at(it.member_id)]]
         lines = marks.standing(every_line)
+        lines = lines.where(~is_left_out[self.selection.positions(lines.member_id)])
         seats = self._seats(enrolments["month"], lines, survivors)
         booked = self._booked_movements(first, starts, posted)
         deaths = [each for each in events if isinstance(each, Death)]
@@ -113,7 +116,10 @@ class Replay:
             refunds.add(as_booked, due, booked[then], survivors_in(then, self.merges), sign=-1)
         differences.add_movements(1, refunds.movements())
         self._begin(accounts, month, starts, seats, enrolments)
-        return Replayed(accounts, differences.movements(), self._pasts)
+        # Whoever was left out has nothing to book, not even a merge.
+        replayed = Accounts.closed(self.selection.ids[~is_left_out])
+        replayed.copy_from(accounts, replayed.member_id, STANDING)
+        return Replayed(replayed, differences.movements(), self._pasts)
 
     def _at(self, member_id: int) -> int:
         return int(self.selection.ids.searchsorted(member_id))
