@@ -225,7 +225,7 @@ def test_a_members_details_can_be_erased_with_every_seal_intact(api, sql):
     ok(ledger.event("PRIVATE", "death", date="2020-01-05", reason="A private matter"))
     ledger.declare("2020-01")
     (payload,) = (link["payload"] for link in ledger.items("links"))
-    assert not re.search("(?i)private|1960", re.sub("[0-9a-f]{64}", "", payload))
+    assert not re.search("(?i)private|1960-01-01|2020-01-05", payload)
 
     def seals_hold(*changes):
         with sql.transaction():
