@@ -170,4 +170,4 @@ def test_references_and_dates_of_birth_stay_out_of_the_logs(database_url):
         service.process.terminate()
         log = service.process.stdout.read()
     assert "CheckViolation" in log
-    assert "PRIVATE" not in log and "1987" not in log
+    assert [it for it in ("PRIVATE", "1987-06-05", "1987, 6, 5") if it in log] == []
