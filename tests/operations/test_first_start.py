@@ -1,7 +1,5 @@
 """The mistakes that someone makes when setting the service up, and the way back from each."""
 
-from contextlib import contextmanager
-
 import psycopg
 import pytest
 from sqlalchemy import make_url
@@ -9,15 +7,8 @@ from sqlalchemy import make_url
 from tests.support.service import Ledger, Service, new_database, refused, run_command, unique
 
 
-@contextmanager
 def database_in(encoding, server_url):
-    name = unique("meitheal-test").replace("-", "_")
-    with psycopg.connect(server_url, autocommit=True) as server:
-        server.execute(f"CREATE DATABASE {name} TEMPLATE template0 ENCODING {encoding} LOCALE 'C'")
-        try:
-            yield make_url(server_url).set(database=name).render_as_string(hide_password=False)
-        finally:
-            server.execute(f"DROP DATABASE {name} WITH (FORCE)")
+    return new_database(server_url, f"ENCODING {encoding} LOCALE 'C'")
 
 
 def test_verify_neither_passes_nor_fills_a_database_that_has_no_tables(database_url):

@@ -42,10 +42,10 @@ def run_command(*arguments, afresh=False, **settings):
 
 
 @contextmanager
-def new_database(server_url):
+def new_database(server_url, options="ENCODING 'UTF8'"):
     name = unique("meitheal-test").replace("-", "_")
     with psycopg.connect(server_url, autocommit=True) as connection:
-        connection.execute(f"CREATE DATABASE {name} TEMPLATE template0 ENCODING 'UTF8'")
+        connection.execute(f"CREATE DATABASE {name} TEMPLATE template0 {options}")
     try:
         yield make_url(server_url).set(database=name).render_as_string(hide_password=False)
     finally:

@@ -36,8 +36,7 @@ _LOGIN_REFUSALS = {
 
 def refusal_for(error: Exception) -> Refusal | None:
     """None if it is a fault of ours."""
-    cause = getattr(error, "orig", None) or error
-    state = getattr(cause, "sqlstate", None) or ""
+    cause, state = _unwrapped(error), sqlstate_of(error)
     if state == "55P03" or isinstance(error, exc.TimeoutError):
         return busy()
     if state == "25006":
@@ -68,10 +67,19 @@ def read_only() -> DatabaseReadOnly:
 
 def cause_of(refusal: Refusal) -> str:
     """For the operator. A statement's detail and context are left out: they can quote members."""
-    cause = getattr(refusal.__cause__, "orig", None) or refusal.__cause__
+    cause = _unwrapped(refusal.__cause__)
     if isinstance(cause, psycopg.Error):
         return (cause.diag.message_primary if cause.sqlstate else str(cause).strip()) or ""
     return refusal.detail
+
+
+def sqlstate_of(error: BaseException | None) -> str:
+    return getattr(_unwrapped(error), "sqlstate", None) or ""
+
+
+def _unwrapped(error: BaseException | None) -> BaseException | None:
+    """SQLAlchemy wraps the driver's error."""
+    return getattr(error, "orig", None) or error
 
 
 def _refused(reason: str) -> DatabaseRefused:

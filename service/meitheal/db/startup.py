@@ -5,7 +5,7 @@ from contextlib import ExitStack, closing, contextmanager
 
 from meitheal.db.embedded import EmbeddedServer
 from meitheal.db.engine import Database
-from meitheal.db.failures import cause_of
+from meitheal.db.failures import cause_of, sqlstate_of
 from meitheal.db.migrate import migrate
 from meitheal.db.pooler import require_own_sessions
 from meitheal.db.restoring import refuse_if_half_restored
@@ -43,6 +43,5 @@ def open_database(
 
 
 def _advice_for(refusal: Refusal) -> str:
-    cause = getattr(refusal.__cause__, "orig", None) or refusal.__cause__
-    advice = _ADVICE.get(getattr(cause, "sqlstate", None) or "")
+    advice = _ADVICE.get(sqlstate_of(refusal.__cause__))
     return f". {advice}" if advice else ""
